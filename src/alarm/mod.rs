@@ -1,0 +1,139 @@
+//! The edge detector: words in, changes out. It sees only successful reads, so a failed one can
+//! neither raise an alarm nor clear one.
+
+mod field;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use self::field::FieldWatch;
+use crate::model::{Block, Change, Classes, Edge, Name, Sighting, Standing, Time, Value};
+use crate::profile::Profile;
+
+#[derive(Debug)]
+pub struct Detector {
+    profile: Arc<Profile>,
+    /// Shared with readers, who see it as it was when they asked.
+    standing: Arc<Standing>,
+    fields: Vec<FieldWatch>,
+    /// For each watched point, whether it has been read since the last gap.
+    followed: Vec<bool>,
+    /// How to mark what the first read of each word shows.
+    first_sight: Sighting,
+}
+
+/// What one read showed.
+#[derive(Debug, Default)]
+pub struct Findings {
+    pub changes: Vec<(Change, Sighting)>,
+    /// Whether the standing changed without an event: a state was read for the first time.
+    pub new_baseline: bool,
+    pub attention: Attention,
+}
+
+/// What the detector asks of the planner.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Attention {
+    /// Classes whose field must be read next.
+    pub urgent: Classes,
+    /// Classes whose field can change without changing the summary.
+    pub active: Classes,
+}
+
+impl Detector {
+    /// Goes on from `standing`, less what this profile could never clear.
+    pub fn new(profile: Arc<Profile>, mut standing: Standing) -> Self {
+        for (class, alarms) in &mut standing.alarms {
+            alarms.retain(|id, _| profile.field(*class).is_some_and(|field| field.text_of(id).is_some()));
+        }
+        standing.latched.retain(|class| profile.field(*class).is_some_and(|field| field.latch.is_some()));
+        Self {
+            fields: profile.fields.iter().map(FieldWatch::new).collect(),
+            followed: vec![false; profile.watched.len()],
+            first_sight: first_sight(&standing),
+            standing: standing.into(),
+            profile,
+        }
+    }
+
+    pub fn standing(&self) -> &Arc<Standing> {
+        &self.standing
+    }
+
+    /// The classes with an active alarm, named or shown only by the live summary bit.
+    pub fn active_classes(&self) -> Classes {
+        let mut active = Classes::default();
+        for (field, watch) in self.profile.fields.iter().zip(&self.fields) {
+            active.set(field.class, watch.live || self.standing.any_active(field.class));
+        }
+        active
+    }
+
+    pub fn observe(&mut self, block: Block, time: Time) -> Findings {
+        let mut ledger = Ledger { standing: &mut self.standing, time, findings: Findings::default() };
+        if ledger.standing.offline {
+            ledger.record(Change::Link { edge: Edge::Cleared }, Sighting::default());
+        }
+        if !ledger.standing.seen {
+            ledger.amend().seen = true;
+        }
+        for (field, watch) in self.profile.fields.iter().zip(&mut self.fields) {
+            watch.observe(field, block, self.first_sight, &mut ledger);
+        }
+        for (index, followed) in self.profile.watched.iter().zip(&mut self.followed) {
+            let point = &self.profile.points[*index];
+            if let Some(value) = point.decode(block).filter(|value| *value != Value::Null) {
+                ledger.follow(point.key(), value, Sighting { after_gap: !*followed, ..Sighting::default() });
+                *followed = true;
+            }
+        }
+        ledger.findings
+    }
+
+    /// Notes that the device stopped answering. Its alarms stay as they were.
+    pub fn lose(&mut self, time: Time) -> Findings {
+        let mut ledger = Ledger { standing: &mut self.standing, time, findings: Findings::default() };
+        if !ledger.standing.offline {
+            let initial = !ledger.standing.seen;
+            ledger.record(Change::Link { edge: Edge::Raised }, Sighting { initial, ..Sighting::default() });
+        }
+        self.fields.iter_mut().for_each(FieldWatch::forget);
+        self.followed.fill(false);
+        self.first_sight = first_sight(ledger.standing);
+        ledger.findings
+    }
+}
+
+fn first_sight(standing: &Standing) -> Sighting {
+    Sighting { initial: !standing.seen, after_gap: standing.seen, transient: false }
+}
+
+/// Keeps the standing and the findings in step.
+struct Ledger<'a> {
+    standing: &'a mut Arc<Standing>,
+    time: Time,
+    findings: Findings,
+}
+
+impl Ledger<'_> {
+    fn record(&mut self, change: Change, sighting: Sighting) {
+        Arc::make_mut(self.standing).apply(&change, self.time);
+        self.findings.changes.push((change, sighting));
+    }
+
+    fn amend(&mut self) -> &mut Standing {
+        self.findings.new_baseline = true;
+        Arc::make_mut(self.standing)
+    }
+
+    fn follow(&mut self, point: &Name, to: Value, sighting: Sighting) {
+        match self.standing.states.get(point) {
+            Some(from) if *from == to => {}
+            Some(from) => {
+                self.record(Change::State { point: point.clone(), from: from.clone(), to }, sighting)
+            }
+            None => _ = self.amend().states.insert(point.clone(), to),
+        }
+    }
+}

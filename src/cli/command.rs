@@ -1,0 +1,81 @@
+//! `sgd command`: asks the running service to send one allowed command.
+
+use std::io::{IsTerminal, Write};
+use std::process::ExitCode;
+
+use anyhow::{Result, ensure};
+
+use super::options::ConfigPath;
+use super::{print, remark};
+use crate::config::Whereabouts;
+use crate::input::printable;
+use crate::model::Outcome;
+use crate::service::commands::{Answer, Request, ask};
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Exit status: 0 confirmed, 1 not carried out, 2 wrong usage, 3 sent but outcome unknown."
+)]
+pub struct Args {
+    /// The device's name in the config
+    device: String,
+    /// The command, which its allow_commands must name; `sgd points MODEL --commands` lists them
+    name: String,
+    /// The value for a set_ command; set_clock takes the local time without one
+    value: Option<String>,
+    #[command(flatten)]
+    path: ConfigPath,
+    /// Do not ask for confirmation
+    #[arg(long, short)]
+    yes: bool,
+}
+
+pub async fn run(args: Args) -> Result<ExitCode> {
+    let config = Whereabouts::load(&args.path.config)?;
+    if !args.yes {
+        confirm(&args, &config)?;
+    }
+    let what = printable(&format!("{} {}", args.device, args.name));
+    let request = Request { device: args.device, command: args.name, value: args.value };
+    let Answer { outcome, text } = ask(&config.state_dir()?, &request).await?;
+    Ok(match outcome {
+        Outcome::Confirmed => {
+            _ = print(format!("{what}: {text}"));
+            ExitCode::SUCCESS
+        }
+        Outcome::Unknown | Outcome::Requested => {
+            remark(&format!(
+                "{what}: outcome unknown: {text}. It may have been carried out, and is not sent again; look at the set first"
+            ));
+            ExitCode::from(3)
+        }
+        Outcome::Refused | Outcome::Rejected => {
+            remark(&format!("{what}: {outcome}: {text}"));
+            ExitCode::FAILURE
+        }
+    })
+}
+
+fn confirm(args: &Args, config: &Whereabouts) -> Result<()> {
+    ensure!(
+        std::io::stdin().is_terminal(),
+        "there is no terminal to confirm on, so nothing was sent; pass --yes"
+    );
+    let buses = config.buses().unwrap_or_default();
+    let device = buses.iter().flat_map(|bus| &bus.devices).find(|device| *device.name == args.device);
+    let command = device.and_then(|device| device.profile.commands.get(args.name.as_str()));
+    let meaning = command.map_or(String::new(), |command| format!(" ({})", command.text));
+    let value = args.value.as_ref().map_or(String::new(), |value| format!(" {value}"));
+    write!(
+        std::io::stderr(),
+        "{} [y/N] ",
+        printable(&format!("Send {}{value}{meaning} to {}?", args.name, args.device))
+    )?;
+    let mut answer = String::new();
+    std::io::stdin().read_line(&mut answer)?;
+    ensure!(
+        matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"),
+        "not confirmed, so nothing was sent"
+    );
+    Ok(())
+}

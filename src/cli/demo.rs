@@ -1,0 +1,109 @@
+//! `sgd demo`: the service and a simulated plant in one process.
+
+use std::net::{SocketAddr, TcpListener};
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use rustix::fs::{CWD, FileType, Mode};
+
+use super::print;
+use crate::config::{Config, DEFAULT_LISTEN};
+use crate::profile::built_in;
+use crate::service::{Service, logging, runtime_thread};
+use crate::simulator::{Faults, Segment, Simulator};
+
+const COMMANDS: [&str; 12] = [
+    "start",
+    "stop",
+    "quick_stop",
+    "auto",
+    "semi_auto",
+    "manual",
+    "gen_close",
+    "gen_open",
+    "gen_toggle",
+    "ack",
+    "reset",
+    "mute",
+];
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Also publish to this broker, such as mqtt://localhost
+    #[arg(long, value_name = "URL")]
+    mqtt: Option<String>,
+    /// Publish as Sparkplug B instead of JSON
+    #[arg(long, requires = "mqtt")]
+    sparkplug: bool,
+    /// Where to serve HTTP [default: 127.0.0.1:8485, or any free port if that is taken]
+    #[arg(long, value_name = "ADDRESS")]
+    listen: Option<SocketAddr>,
+    /// The site's name
+    #[arg(long, default_value = "demo")]
+    site: String,
+}
+
+pub async fn run(args: &Args) -> Result<()> {
+    let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
+    let folder = tempfile::Builder::new()
+        .prefix("sgd-demo-")
+        .permissions(private)
+        .tempdir()
+        .context("cannot make a temporary folder")?;
+    let segments = segments(folder.path())?;
+    let start = async move { Simulator::start(&segments, Faults::default(), false, 1).await };
+    let simulator = runtime_thread("plant")?.spawn(start).await??;
+    let path = folder.path().join("sgd.toml");
+    std::fs::write(&path, settings(args)? + &simulator.config(&COMMANDS))?;
+    let config = Config::load(&path)?;
+
+    let _logs = logging::init(std::io::stdout());
+    let service = Service::start(config).await?;
+    let (address, config) = (service.address, path.display());
+    print(format!(
+        "\nA simulated plant of seven sets, with every model. Ctrl-C ends it.\n\n  \
+         Status page   http://{address}/\n  \
+         Metrics       http://{address}/metrics\n  \
+         Devices       http://{address}/api/devices\n  \
+         Events        http://{address}/api/events\n  \
+         Start a set   sgd command dg4 start --config {config}\n\n\
+         In the first minute sets start and synchronise, dg1 has a warning and a fault shorter\n\
+         than a poll, and dg2 trips on reverse power.\n "
+    ))?;
+    service.run(&path).await;
+    Ok(())
+}
+
+fn segments(folder: &Path) -> Result<Vec<Segment>> {
+    // A pipe stands in for the CAN interface, which would need root to make.
+    let pipe = folder.join("can0");
+    rustix::fs::mknodat(CWD, &pipe, FileType::Fifo, Mode::RUSR | Mode::WUSR, 0)
+        .context("cannot make a pipe")?;
+    let segment = |outlet: &str, models: &[&str]| {
+        let models = models.iter().map(|model| built_in(model)).collect::<Result<_>>()?;
+        Ok(Segment { outlet: outlet.parse()?, models, line: None, turnaround: Duration::from_millis(2) })
+    };
+    [
+        segment("tcp://127.0.0.1:0", &["hpm6", "hpm6"]),
+        segment("rtu+tcp://127.0.0.1:0", &["hmc6", "hgm9420"]),
+        segment(&format!("candump:{}", pipe.display()), &["hgm8110", "hgm8120", "hgm8152"]),
+    ]
+    .into_iter()
+    .collect()
+}
+
+fn settings(args: &Args) -> Result<String> {
+    let free =
+        || TcpListener::bind(DEFAULT_LISTEN).or_else(|_| TcpListener::bind("127.0.0.1:0"))?.local_addr();
+    let listen = args.listen.map_or_else(free, Ok)?;
+    let mut text = format!(
+        "site = {}\nstate_dir = \".\"\n\n[http]\nlisten = \"{listen}\"\n",
+        toml::Value::from(&*args.site)
+    );
+    if let Some(url) = &args.mqtt {
+        let format = if args.sparkplug { "sparkplug" } else { "json" };
+        text += &format!("\n[mqtt]\nurl = {}\nformat = \"{format}\"\n", toml::Value::from(&**url));
+    }
+    Ok(text)
+}

@@ -1,0 +1,128 @@
+//! `sgd events`: the journal, whether or not the service is running.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
+
+use super::options::ConfigPath;
+use super::{print, remark};
+use crate::config::Surroundings;
+use crate::export::csv;
+use crate::input::{Interval, printable};
+use crate::model::{AlarmClass, Time};
+use crate::store::journal::{Filter, Reader, Stored};
+
+/// The journal is read in pages, so that a slow reader never holds up the service's writes.
+const PAGE: usize = 500;
+const FOLLOW_PAUSE: Duration = Duration::from_millis(200);
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    path: ConfigPath,
+    /// The folder with the journal, instead of the config's
+    #[arg(long, value_name = "FOLDER")]
+    state_dir: Option<PathBuf>,
+    /// Only this device's; may be repeated
+    #[arg(long, short)]
+    device: Vec<String>,
+    /// Only alarms and latches of these classes
+    #[arg(long, value_delimiter = ',')]
+    class: Vec<AlarmClass>,
+    /// From this time: 2h (ago), 2026-12-21, "2026-12-21 03:00" (local) or RFC 3339
+    #[arg(long, value_parser = parse_time, value_name = "TIME")]
+    since: Option<Time>,
+    /// Up to this time
+    #[arg(long, value_parser = parse_time, value_name = "TIME")]
+    until: Option<Time>,
+    /// Only those with a higher id
+    #[arg(long, default_value_t = 0, value_name = "ID")]
+    after: u64,
+    /// Only the last N
+    #[arg(long, short = 'n', value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    last: Option<u32>,
+    /// Go on printing events as they come
+    #[arg(long, short)]
+    follow: bool,
+    /// Print JSON, one event a line
+    #[arg(long, conflicts_with = "csv")]
+    json: bool,
+    /// Print CSV
+    #[arg(long)]
+    csv: bool,
+    /// Print the trip record of this event, as CSV unless --json is given
+    #[arg(long, value_name = "ID", conflicts_with_all = ["follow", "device", "class", "since", "until", "last"])]
+    record: Option<u64>,
+}
+
+fn parse_time(text: &str) -> Result<Time, String> {
+    let ago = || text.parse::<Interval>().ok().map(|ago| Time::now().minus(ago.0));
+    let local = || {
+        Some(text.parse::<DateTime>().ok()?.to_zoned_datetime(TimeZone::system()).ok()?.timestamp().into())
+    };
+    let exact = text.parse::<jiff::Timestamp>().ok().map(Time::from);
+    exact
+        .or_else(local)
+        .or_else(ago)
+        .ok_or_else(|| "expected a time such as 2h, 2026-12-21 or 2026-12-21T03:00:00Z".into())
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let folder = match &args.state_dir {
+        Some(folder) => folder.clone(),
+        None => args.path.if_any()?.map_or_else(
+            || Surroundings::here("".as_ref()).default_state_dir(),
+            |config| config.state_dir(),
+        )?,
+    };
+    let mut journal = Reader::open(&folder)?;
+    if let Some(id) = args.record {
+        let record = journal.record(id)?.with_context(|| {
+            format!("event {id} has no trip record; only raised alarms that trip or stop have one")
+        })?;
+        return print(if args.json { serde_json::to_string(&record)? } else { csv::record(&record) });
+    }
+    let (devices, classes) = (args.device.clone(), args.class.clone());
+    let mut filter =
+        Filter { devices, classes, since: args.since, until: args.until, ..Filter::after(args.after, PAGE) };
+    if let Some(last) = args.last {
+        let tail = journal.events(&Filter { limit: last as usize, newest: true, ..filter.clone() })?;
+        filter.after = tail.first().map_or(filter.after, |first| first.id.saturating_sub(1));
+    }
+    if args.csv {
+        print(csv::line(csv::EVENT_COLUMNS))?;
+    } else if !args.json {
+        print(format!("{:>6}  {:24}  Event", "Id", "Time"))?;
+    }
+    loop {
+        let page = journal.events(&filter)?;
+        page.iter().try_for_each(|stored| show(args, stored))?;
+        filter.after = page.last().map_or(filter.after, |last| last.id);
+        if page.len() < PAGE {
+            if !args.follow {
+                return Ok(());
+            }
+            std::thread::sleep(FOLLOW_PAUSE);
+            // The service may have begun a new file.
+            journal = Reader::open(&folder).unwrap_or(journal);
+        }
+    }
+}
+
+fn show(args: &Args, stored: &Stored) -> Result<()> {
+    match stored.event() {
+        Ok(_) if args.json => print(&stored.json),
+        Ok(event) if args.csv => print(csv::event(&event)),
+        Ok(event) => {
+            let record = if event.record.is_some() { " [record]" } else { "" };
+            print(format!("{:>6}  {}  {}{record}", event.id, event.time, printable(&event.to_string())))
+        }
+        Err(error) => {
+            remark(&format!("warning: event {} is damaged: {error}", stored.id));
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! The command line, with a file for each subcommand.
+
+mod check;
+mod command;
+mod demo;
+mod events;
+mod generate;
+mod options;
+mod points;
+mod read;
+mod run;
+mod scan;
+mod simulate;
+mod status;
+mod table;
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use clap::{Parser, Subcommand};
+
+/// Monitors SmartGen generator controllers for Prometheus, MQTT and an alarm journal
+#[derive(Debug, Parser)]
+#[command(name = "sgd", version, after_help = "Start with `sgd demo`, which needs no hardware.")]
+struct Cli {
+    #[command(subcommand)]
+    task: Task,
+}
+
+#[derive(Debug, Subcommand)]
+enum Task {
+    /// Run the service
+    Run(run::Args),
+    /// Run the service on a simulated plant
+    Demo(demo::Args),
+    /// Check a config, and predict each bus's load and alarm delay
+    Check(check::Args),
+    /// Find the controllers on a link, and print a config for them
+    Scan(scan::Args),
+    /// Read one controller's whole map
+    Read(read::Args),
+    /// Show a running service's devices, alarms and buses
+    Status(status::Args),
+    /// List or follow the journal, or export a trip record
+    Events(events::Args),
+    /// List a model's points, alarms or commands
+    Points(points::Args),
+    /// Send an allowed remote command through the running service
+    Command(command::Args),
+    /// Run the simulated plant alone, for other software to poll
+    Simulate(simulate::Args),
+    /// Write the man pages and shell completions
+    #[command(hide = true)]
+    Generate(generate::Args),
+}
+
+pub fn main() -> ExitCode {
+    let task = Cli::parse().task;
+    let result =
+        tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Into::into).and_then(
+            |runtime| {
+                let result = runtime.block_on(task.perform());
+                // A name lookup that hangs must not hold up the exit.
+                runtime.shutdown_background();
+                result
+            },
+        );
+    match result {
+        Ok(code) => code,
+        // Whoever reads our output has seen enough, as `head` does.
+        Err(error) if error.downcast_ref::<Closed>().is_some() => ExitCode::SUCCESS,
+        Err(error) => {
+            remark(&format!("error: {error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+impl Task {
+    async fn perform(self) -> Result<ExitCode> {
+        match self {
+            Self::Status(args) => return status::run(&args),
+            Self::Command(args) => return command::run(args).await,
+            Self::Run(args) => run::run(&args).await,
+            Self::Demo(args) => demo::run(&args).await,
+            Self::Check(args) => check::run(&args),
+            Self::Scan(args) => scan::run(&args).await,
+            Self::Read(args) => read::run(&args).await,
+            Self::Events(args) => events::run(&args),
+            Self::Points(args) => points::run(&args),
+            Self::Simulate(args) => simulate::run(&args).await,
+            Self::Generate(args) => generate::run(&args),
+        }
+        .map(|()| ExitCode::SUCCESS)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("standard output was closed")]
+struct Closed;
+
+/// Writes a line to standard output. Unlike `println!`, it does not panic when that is closed.
+fn print(text: impl AsRef<str>) -> Result<()> {
+    writeln!(io::stdout(), "{}", text.as_ref().trim_end_matches('\n')).map_err(|error| match error.kind() {
+        io::ErrorKind::BrokenPipe => Closed.into(),
+        _ => error.into(),
+    })
+}
+
+/// Writes a line to standard error.
+fn remark(text: &str) {
+    _ = writeln!(io::stderr(), "{}", crate::input::printable(text));
+}
+
+/// Writes a file that must be new, so that a slip cannot destroy another.
+fn create(path: &Path, text: &str) -> Result<()> {
+    let written = std::fs::File::create_new(path).and_then(|mut file| file.write_all(text.as_bytes()));
+    written.with_context(|| format!("cannot write {}", path.display()))
+}

@@ -1,0 +1,115 @@
+//! `sgd points`: what a model's profile defines.
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use serde_json::json;
+
+use super::print;
+use super::table::table;
+use crate::profile::{self, Form, Point, Profile, built_in_models};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A built-in model or the path of a profile; without one, the models are listed
+    #[arg(value_name = "MODEL", conflicts_with = "model")]
+    name: Option<String>,
+    /// The same, as an option
+    #[arg(long, short)]
+    model: Option<String>,
+    /// List its alarms instead
+    #[arg(long, conflicts_with = "commands")]
+    alarms: bool,
+    /// List its remote commands instead
+    #[arg(long)]
+    commands: bool,
+    /// Print a JSON array
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let chosen = args
+        .name
+        .as_ref()
+        .or(args.model.as_ref())
+        .map(|model| profile::find(model, Path::new("")))
+        .transpose()?;
+    if args.commands {
+        let profiles: Vec<_> = chosen.map_or_else(|| built_in_models().collect(), |profile| vec![profile]);
+        let rows = profiles.iter().flat_map(|profile| {
+            profile.commands.iter().map(|(name, command)| {
+                [
+                    profile.model.to_string(),
+                    name.to_string(),
+                    command.describe(profile),
+                    command.text.to_string(),
+                ]
+            })
+        });
+        return list(args, ["model", "command", "sends", "text"], rows);
+    }
+    let Some(profile) = chosen else {
+        ensure!(!args.alarms, "--alarms needs a model, as in `sgd points hpm6 --alarms`");
+        return list(
+            args,
+            ["model", "title", "points", "alarms", "commands"],
+            built_in_models().map(|profile| summary(&profile)),
+        );
+    };
+    if args.alarms {
+        let rows = profile.fields.iter().flat_map(|field| {
+            field.names.iter().map(|(bit, name)| {
+                [field.class.to_string(), name.id.to_string(), bit.to_string(), name.text.to_string()]
+            })
+        });
+        return list(args, ["class", "alarm", "at", "text"], rows);
+    }
+    list(args, ["key", "kind", "unit", "at", "tier", "metric", "text"], profile.points.values().map(row))
+}
+
+fn summary(profile: &Profile) -> [String; 5] {
+    let [points, alarms, commands] = [profile.points.len(), profile.alarms().count(), profile.commands.len()]
+        .map(|count| count.to_string());
+    [profile.model.to_string(), profile.title.clone(), points, alarms, commands]
+}
+
+fn row(point: &Point) -> [String; 7] {
+    let measurement = &point.measurement;
+    let metric = measurement.series.as_ref().map(|series| {
+        let labels: Vec<String> =
+            series.labels.iter().map(|(label, value)| format!("{label}=\"{value}\"")).collect();
+        if labels.is_empty() {
+            series.family.name.clone()
+        } else {
+            format!("{}{{{}}}", series.family.name, labels.join(","))
+        }
+    });
+    [
+        measurement.key.to_string(),
+        measurement.kind.to_string(),
+        measurement.unit.clone().unwrap_or_default(),
+        if let Form::Flag(bit) = point.form { bit.to_string() } else { point.span.to_string() },
+        if point.core { "core" } else { "rest" }.into(),
+        metric.unwrap_or_default(),
+        measurement.text.to_string(),
+    ]
+}
+
+fn list<const N: usize>(
+    args: &Args,
+    columns: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> Result<()> {
+    if !args.json {
+        return print(table(columns, rows));
+    }
+    let object = |row: [String; N]| {
+        columns
+            .iter()
+            .zip(row)
+            .map(|(column, cell)| (column.to_string(), json!(Some(cell).filter(|cell| !cell.is_empty()))))
+            .collect()
+    };
+    print(serde_json::to_string_pretty(&rows.map(object).collect::<Vec<serde_json::Map<_, _>>>())?)
+}

@@ -1,0 +1,231 @@
+//! `sgd read`: one controller's whole map, once or as a live view.
+
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+
+use super::options::LinkOptions;
+use super::table::table;
+use super::{print, remark};
+use crate::config::{DeviceConfig, Link};
+use crate::link::dump::{self, Dump};
+use crate::link::{self, Station, can, modbus};
+use crate::model::{Moment, Span, Value};
+use crate::profile::{self, Form, Point};
+use crate::store::{Bus, Device, Snapshot, View};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    link: LinkOptions,
+    /// A built-in model or the path of a profile [default: a dump's own]
+    #[arg(long, short)]
+    model: Option<String>,
+    /// The Modbus address, or the CAN gateway's [default: 1, or 0x40]
+    #[arg(long, short, value_parser = parse_address)]
+    address: Option<i64>,
+    /// Print a snapshot as JSON; with --watch, one a line
+    #[arg(long, conflicts_with = "raw")]
+    json: bool,
+    /// Show each point's words beside its value
+    #[arg(long)]
+    raw: bool,
+    /// Keep polling, and show the core values live
+    #[arg(long, short, conflicts_with = "save")]
+    watch: bool,
+    /// Show only the keys that hold this text
+    #[arg(long, value_name = "TEXT", conflicts_with = "json")]
+    only: Option<String>,
+    /// Also write every word to a new file, which the link dump:FILE reads back
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
+}
+
+fn parse_address(text: &str) -> Result<i64, std::num::ParseIntError> {
+    text.to_lowercase().strip_prefix("0x").map_or_else(|| text.parse(), |hex| i64::from_str_radix(hex, 16))
+}
+
+pub async fn run(args: &Args) -> Result<()> {
+    let bus = bus(args)?;
+    let device = bus.devices[0].clone();
+    if args.watch {
+        return watch(args, bus, &device).await;
+    }
+    let view = read_once(bus, &device)
+        .await
+        .with_context(|| format!("cannot read address {} on {}", device.config.address, args.link.link))?;
+    print(render(args, &device.config, &view)?)?;
+    args.save.iter().try_for_each(|path| super::create(path, &dump::save(&view, device.config.address)))
+}
+
+fn bus(args: &Args) -> Result<Arc<Bus>> {
+    let mut bus = args.link.bus()?;
+    let dump = if let Link::Dump(path) = &bus.link { Some(Dump::load(path)?) } else { None };
+    let saved_model = dump.as_ref().map(|dump| &dump.model);
+    let model = args
+        .model
+        .as_ref()
+        .or(saved_model)
+        .context("--model is needed; `sgd scan` can tell it, and `sgd points` lists the models")?;
+    let profile = profile::find(model, Path::new(""))?;
+    if let Some(saved) = saved_model.filter(|saved| ***saved != *profile.model) {
+        remark(&format!("warning: the dump was saved from model {saved}, and is read as {}", profile.model));
+    }
+    let address = args.address.unwrap_or((*profile.addresses.start()).into());
+    let name = format!("{}-{address}", profile.model).into();
+    bus.devices.push(DeviceConfig::new(name, profile, address, &bus.link)?);
+    Ok(Bus::new(bus))
+}
+
+async fn read_once(bus: Arc<Bus>, device: &Device) -> Result<View> {
+    let station = Station::detached(bus.clone());
+    let mut at = None;
+    match &bus.config.link {
+        Link::Dump(path) => Dump::load(path)?.feed(&station, Duration::from_secs(3600)),
+        Link::Candump(path) => {
+            let (end, malformed) = can::read_log(&station, path)?;
+            at = Some(end);
+            if malformed > 0 {
+                remark(&format!("warning: {malformed} malformed line(s) skipped"));
+            }
+        }
+        Link::Can(interface) => {
+            can::Socket::open(interface).map_err(|cause| anyhow!(cause))?;
+            tokio::spawn(link::run(station));
+            await_whole_round(device).await;
+        }
+        link => {
+            let refused = modbus::read_whole(&station, &mut modbus::Client::new(&bus.config))
+                .await
+                .map_err(|error| anyhow!(error.explain(link)))?;
+            if !refused.is_empty() {
+                remark(&format!(
+                    "warning: it refuses words {}, whose points are absent",
+                    Span::list(&refused)
+                ));
+            }
+        }
+    }
+    let view = device.view(at.unwrap_or_else(Moment::now));
+    if view.last_success.is_none() {
+        bail!(
+            "{}",
+            view.trouble
+                .as_deref()
+                .unwrap_or("nothing from it was found; check the address, or let `sgd scan` find it")
+        );
+    }
+    Ok(view)
+}
+
+async fn await_whole_round(device: &Device) {
+    for _ in 0..40 {
+        tokio::time::sleep(can::ROUND / 8).await;
+        let view = device.view(Moment::now());
+        if view.trouble.is_some() || view.profile().words.iter().all(|range| view.words(*range).is_some()) {
+            return;
+        }
+    }
+}
+
+async fn watch(args: &Args, bus: Arc<Bus>, device: &Device) -> Result<()> {
+    if bus.config.link.protocol() == Some(profile::Protocol::Modbus) {
+        // A port that cannot be opened is worth an error rather than a view of nothing.
+        modbus::Client::new(&bus.config).listen(Duration::ZERO).await?;
+    }
+    let mut ticks = tokio::time::interval(bus.config.poll_interval);
+    tokio::spawn(link::run(Station::detached(bus)));
+    ticks.tick().await;
+    loop {
+        ticks.tick().await;
+        let text = render(args, &device.config, &device.view(Moment::now()))?;
+        let screen = rustix::termios::tcgetwinsize(std::io::stdout())
+            .ok()
+            .filter(|_| std::io::stdout().is_terminal() && !args.json);
+        print(screen.map_or(text.clone(), |screen| fit(&text, screen.ws_row.into())))?;
+    }
+}
+
+/// Redraws a terminal of `height` rows from its top.
+fn fit(text: &str, height: usize) -> String {
+    let mut lines: Vec<&str> = text.lines().collect();
+    if height > 3 && lines.len() >= height {
+        lines.truncate(height - 2);
+        lines.push("(more: use --only, or a taller window)");
+    }
+    format!("\x1B[H{}\x1B[J", lines.join("\x1B[K\n"))
+}
+
+fn render(args: &Args, device: &DeviceConfig, view: &View) -> Result<String> {
+    let snapshot = Snapshot::new(&"default".into(), device, view);
+    if args.json {
+        return Ok(if args.watch {
+            serde_json::to_string(&snapshot)?
+        } else {
+            serde_json::to_string_pretty(&snapshot)?
+        });
+    }
+    let condition = snapshot.error.as_ref().map_or(String::new(), |cause| format!(": OFFLINE, {cause}"));
+    let mut text = format!(
+        "{} at address {} on {}, {}{condition}\n\n",
+        device.profile.title, device.address, args.link.link, snapshot.time
+    );
+    let alarms = snapshot
+        .alarms
+        .iter()
+        .map(|active| [active.alarm.class.to_string(), active.alarm.id.to_string(), active.text.to_string()]);
+    let latches = snapshot
+        .latched
+        .iter()
+        .map(|class| [class.to_string(), "(latched)".into(), "Self-locked until acknowledged".into()]);
+    let rows: Vec<_> = alarms.chain(latches).collect();
+    if view.last_success.is_some() {
+        text += &if rows.is_empty() { "No alarms.".into() } else { table(["Class", "Alarm", "Text"], rows) };
+        text += "\n\n";
+    }
+
+    let wanted = |point: &Point| {
+        args.only.as_ref().map_or(point.core || !args.watch, |only| point.key().contains(only.as_str()))
+    };
+    ensure!(
+        device.profile.points.values().any(wanted) || args.only.is_none(),
+        "no key of {} holds that text",
+        device.profile.model
+    );
+    let readings = view
+        .points()
+        .filter(|(_, point)| wanted(point))
+        .filter_map(|(index, point)| Some((point, view.reading(index)?.0)));
+    let shown = |point: &Point, value: &Value| match (value, &point.measurement.unit) {
+        (Value::Number(_), Some(unit)) => format!("{value} {unit}"),
+        _ => value.to_string(),
+    };
+    if !args.raw {
+        let rows = readings.map(|(point, value)| {
+            [point.key().to_string(), shown(point, &value), device.point_text(point).to_string()]
+        });
+        return Ok(text + &table(["Key", "Value", "Text"], rows));
+    }
+    let hex = |span: Span| {
+        view.words(span)
+            .unwrap_or_default()
+            .iter()
+            .map(|word| format!("{word:04X}"))
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    let points = readings.map(|(point, value)| {
+        let place = if let Form::Flag(bit) = point.form { bit.to_string() } else { point.span.to_string() };
+        [place, hex(point.span), point.key().to_string(), shown(point, &value)]
+    });
+    let fields = device.profile.fields.iter().filter(|_| args.only.is_none());
+    let alarm_words =
+        fields.flat_map(|field| field.span.range().map(|word| (field.class, Span::new(word, 1))));
+    let set = alarm_words.filter(|(_, word)| view.words(*word).is_some_and(|words| words != [0]));
+    let alarms =
+        set.map(|(class, word)| [word.to_string(), hex(word), format!("({class} alarms)"), String::new()]);
+    Ok(text + &table(["At", "Words", "Key", "Value"], alarms.chain(points)))
+}

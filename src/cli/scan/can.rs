@@ -1,0 +1,57 @@
+//! Lists the CAN gateways that can be heard.
+
+use std::collections::BTreeSet;
+
+use anyhow::{Context, Result, anyhow, ensure};
+
+use super::Found;
+use crate::config::Link;
+use crate::link::can::candump::{self, Entry};
+use crate::link::can::{Frame, Message, ROUND, Socket};
+use crate::model::now;
+use crate::profile::{Protocol, built_in_models};
+
+pub async fn scan(link: &Link) -> Result<Vec<Found>> {
+    let models: Vec<_> = built_in_models().filter(|profile| profile.protocol == Protocol::Can).collect();
+    // They share one map, so the safe guess is the one with no command that means something else on another.
+    let safest =
+        models.iter().min_by_key(|profile| profile.commands.len()).context("there is no CAN model")?;
+    let (mut gateways, mut others) = (BTreeSet::new(), 0_u64);
+    let mut hear = |frame: Frame| match frame.decode() {
+        Some((address, Message::Words { .. })) if safest.addresses.contains(&address) => {
+            _ = gateways.insert(address)
+        }
+        _ => others += 1,
+    };
+    if let Link::Candump(path) = link {
+        for entry in candump::entries(path)? {
+            if let Entry::Frame { frame, .. } = entry? {
+                hear(frame);
+            }
+        }
+    } else if let Link::Can(interface) = link {
+        let socket = Socket::open(interface).map_err(|cause| anyhow!(cause))?;
+        let end = now() + ROUND * 3;
+        while now() < end
+            && let Ok(frame) = tokio::time::timeout_at(end.into(), socket.receive()).await
+        {
+            hear(frame.with_context(|| {
+                format!("cannot read {interface}; bring it up with `ip link set {interface} up`")
+            })?);
+        }
+    }
+    ensure!(
+        !gateways.is_empty() || others == 0,
+        "{others} frames were heard, so the bit rate is right, but none from an SG485-2CAN; check its power and that it is on this bus"
+    );
+    ensure!(
+        !gateways.is_empty(),
+        "silence on {link}; check the gateway's power, the bit rate (250 kbit/s unless its switches say otherwise), CAN H and L, and the 120 Ω terminators"
+    );
+    let names: Vec<&str> = models.iter().map(|profile| &*profile.model).collect();
+    let doubt = format!("{} send the same frames; read the controller's label", names.join(", "));
+    Ok(gateways
+        .into_iter()
+        .map(|address| Found { address, model: safest.model.clone(), doubt: Some(doubt.clone()) })
+        .collect())
+}

@@ -1,0 +1,80 @@
+//! `sgd scan`: finds who answers on a link, and prints a config for them. It only reads.
+
+mod can;
+mod identify;
+mod modbus;
+
+use std::fmt::Write;
+use std::ops::RangeInclusive;
+
+use anyhow::{Result, bail};
+
+use super::options::LinkOptions;
+use super::{print, remark};
+use crate::config::{BusConfig, Line};
+use crate::model::Name;
+use crate::profile::{Protocol, parse_range};
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "On a serial port, every usual baud rate and framing is tried unless one is given.")]
+pub struct Args {
+    #[command(flatten)]
+    link: LinkOptions,
+    /// The Modbus addresses to try, such as 1-16,32
+    #[arg(long, value_delimiter = ',', default_value = "1-16", value_parser = parse_addresses)]
+    addresses: Vec<RangeInclusive<u8>>,
+}
+
+#[derive(Debug)]
+struct Found {
+    address: u8,
+    model: Name,
+    /// Why the model is a guess, if it is one.
+    doubt: Option<String>,
+}
+
+fn parse_addresses(text: &str) -> Result<RangeInclusive<u8>, &'static str> {
+    let range = parse_range(text)
+        .and_then(|range| Some(u8::try_from(*range.start()).ok()?..=u8::try_from(*range.end()).ok()?));
+    range.ok_or("expected addresses up to 255, such as 1-16")
+}
+
+pub async fn run(args: &Args) -> Result<()> {
+    let mut bus = args.link.bus()?;
+    let found = match bus.link.protocol() {
+        Some(Protocol::Modbus) => modbus::scan(args, &mut bus).await?,
+        Some(Protocol::Can) => can::scan(&bus.link).await?,
+        None => bail!("a dump names its own model; use `sgd read {}`", bus.link),
+    };
+    for Found { address, model, doubt } in &found {
+        remark(&format!(
+            "address {address}: {model}{}",
+            doubt.as_ref().map_or(String::new(), |doubt| format!(" (unsure: {doubt})"))
+        ));
+    }
+    print(config(&bus, &found, args.link.timeout.is_some()))
+}
+
+fn config(bus: &BusConfig, found: &[Found], with_timeout: bool) -> String {
+    let mut text = format!(
+        "[[bus]]\nlink = {}\n",
+        toml::Value::from(
+            bus.link.clone().starting_at(&std::env::current_dir().unwrap_or_default()).to_string()
+        )
+    );
+    if let Some(Line { baud, parity, stop_bits }) = bus.line {
+        _ = writeln!(text, "baud = {baud}\nparity = \"{parity}\"\nstop_bits = {stop_bits}");
+    }
+    if with_timeout {
+        _ = writeln!(text, "timeout = \"{}ms\"", bus.timeout.as_millis());
+    }
+    for (place, Found { address, model, doubt }) in found.iter().enumerate() {
+        let doubt = doubt.as_ref().map_or(String::new(), |doubt| format!(" # unsure: {doubt}"));
+        _ = write!(
+            text,
+            "\n[[bus.device]]\nname = \"dg{}\"\nmodel = \"{model}\"{doubt}\naddress = {address}\n",
+            place + 1
+        );
+    }
+    text
+}

@@ -1,0 +1,121 @@
+//! `sgd simulate`: the simulated plant alone.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::json;
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::options::LineOptions;
+use super::{print, remark};
+use crate::config::{Line, Link};
+use crate::input::Interval;
+use crate::model::Time;
+use crate::profile::{self, Profile, Protocol};
+use crate::service::{logging, raise_open_file_limit};
+use crate::simulator::{DIRECTIVES, FAULTS, Faults, Outlet, Segment, Simulator};
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = format!("{FAULTS}\n\n{DIRECTIVES}"))]
+pub struct Args {
+    /// Where to answer Modbus: tcp://, udp:// or rtu+tcp:// with port 0 for any, rtu:PORT, or pty:PATH to make a serial port
+    #[arg(long, default_value = "tcp://127.0.0.1:5020", value_name = "LINK")]
+    listen: Outlet,
+    /// Where the CAN models broadcast: can:INTERFACE or candump:FILE
+    #[arg(long, value_name = "LINK")]
+    can: Option<Link>,
+    /// The models, in order of address, each with an optional count
+    #[arg(long, value_delimiter = ',', default_value = "hpm6:2,hmc6,hgm9420", value_name = "MODEL[:COUNT]")]
+    devices: Vec<String>,
+    /// Repeat the Modbus devices on this many buses, on rising ports
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=5000))]
+    buses: u16,
+    // Replies keep the pace of this line. A pty has one even if none is given.
+    #[command(flatten)]
+    line: LineOptions,
+    /// How long a controller takes to begin its reply [default: 20ms on a serial line, else 0ms]
+    #[arg(long)]
+    turnaround: Option<Interval>,
+    /// Link faults to play, as listed below
+    #[arg(long, value_delimiter = ',')]
+    fault: Vec<String>,
+    /// Run every set, and raise no alarm unless told to
+    #[arg(long)]
+    calm: bool,
+    /// The seed for noise and faults
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// Write a config that polls this plant to a new file
+    #[arg(long, value_name = "FILE")]
+    write_config: Option<PathBuf>,
+}
+
+pub async fn run(args: &Args) -> Result<()> {
+    let _logs = logging::init(std::io::stderr());
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    raise_open_file_limit();
+    let mut faults = Faults::default();
+    args.fault.iter().try_for_each(|fault| faults.add(fault))?;
+    let simulator = Simulator::start(&segments(args)?, faults, args.calm, args.seed).await?;
+    let config = simulator.config(&[]);
+    match &args.write_config {
+        Some(path) => super::create(path, &config)?,
+        None => format!("Simulating. This config polls the plant:\n{config}").lines().for_each(remark),
+    }
+    print(json!({ "time": Time::now(), "ready": true, "config": config }).to_string())?;
+
+    std::thread::spawn(move || {
+        for line in std::io::stdin().lines().map_while(Result::ok).filter(|line| !line.trim().is_empty()) {
+            let answer = simulator
+                .direct(&line)
+                .unwrap_or_else(|error| json!({ "time": Time::now(), "error": format!("{error:#}") }));
+            _ = print(answer.to_string());
+        }
+    });
+    tokio::select! {
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    if let Outlet::Pty(path) = &args.listen {
+        _ = std::fs::remove_file(path);
+    }
+    Ok(())
+}
+
+fn segments(args: &Args) -> Result<Vec<Segment>> {
+    let mut models: Vec<Arc<Profile>> = Vec::new();
+    for entry in &args.devices {
+        let (model, count) = entry.split_once(':').unwrap_or((entry, "1"));
+        let count: u8 =
+            count.parse().ok().with_context(|| format!("{entry:?} needs a count up to 255, as in hpm6:8"))?;
+        models.extend(std::iter::repeat_n(profile::find(model, Path::new(""))?, count.into()));
+    }
+    let (can, modbus): (Vec<_>, Vec<_>) =
+        models.into_iter().partition(|profile| profile.protocol == Protocol::Can);
+    ensure!(can.is_empty() == args.can.is_none(), "--can and a CAN model in --devices go together");
+    ensure!(modbus.len() * usize::from(args.buses) <= 10_000, "at most 10000 devices can be simulated");
+
+    let line = args.line.line()?.or_else(|| matches!(args.listen, Outlet::Pty(_)).then(Line::default));
+    let turnaround = args.turnaround.map_or(Duration::from_millis(line.map_or(0, |_| 20)), |time| time.0);
+    let mut segments = Vec::new();
+    for number in (0..args.buses).filter(|_| !modbus.is_empty()) {
+        let mut outlet = args.listen.clone();
+        match &mut outlet {
+            Outlet::Link(Link::Tcp(at) | Link::Udp(at) | Link::RtuOverTcp(at)) if at.port == 0 => {}
+            Outlet::Link(Link::Tcp(at) | Link::Udp(at) | Link::RtuOverTcp(at)) => {
+                at.port = at.port.checked_add(number).context("the ports go past 65535")?;
+            }
+            _ => ensure!(number == 0, "--buses needs a network link"),
+        }
+        segments.push(Segment { outlet, models: modbus.clone(), line, turnaround });
+    }
+    segments.extend(args.can.clone().map(|link| Segment {
+        outlet: Outlet::Link(link),
+        models: can,
+        line: None,
+        turnaround,
+    }));
+    Ok(segments)
+}

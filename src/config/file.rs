@@ -1,0 +1,131 @@
+//! The config as its TOML file and the `SGD_` variables state it, before any check.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use config::{Environment, File, FileFormat};
+use indexmap::IndexMap;
+use serde::Deserialize;
+
+use super::Parity;
+use crate::input::{Interval, Secret, Size, parse_toml};
+
+/// The beginnings of the variables that override a key. Other `SGD_` variables are not ours to judge.
+const OVERRIDES: [&str; 6] =
+    ["SGD_SITE", "SGD_STATE_DIR", "SGD_HTTP__", "SGD_MQTT__", "SGD_JOURNAL__", "SGD_BACKLOG__"];
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ConfigFile {
+    pub site: Option<String>,
+    pub state_dir: Option<PathBuf>,
+    pub http: HttpSection,
+    pub mqtt: Option<MqttSection>,
+    pub journal: JournalSection,
+    pub backlog: BacklogSection,
+    pub bus: Vec<BusSection>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct HttpSection {
+    pub listen: Option<String>,
+    pub cert_file: Option<PathBuf>,
+    pub key_file: Option<PathBuf>,
+    pub username: Option<String>,
+    pub password_file: Option<PathBuf>,
+    pub token_file: Option<PathBuf>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct MqttSection {
+    /// It may hold a password.
+    pub url: Option<Secret>,
+    pub format: Option<FormatName>,
+    pub interval: Option<Interval>,
+    pub changes_only: Option<bool>,
+    pub client_id: Option<String>,
+    pub keep_alive: Option<Interval>,
+    pub username: Option<String>,
+    pub password: Option<Secret>,
+    pub password_file: Option<PathBuf>,
+    pub ca_file: Option<PathBuf>,
+    pub cert_file: Option<PathBuf>,
+    pub key_file: Option<PathBuf>,
+    pub group_id: Option<String>,
+    pub primary_host: Option<String>,
+    pub aliases: Option<bool>,
+    pub all_alarms: Option<bool>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FormatName {
+    Json,
+    Sparkplug,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct JournalSection {
+    pub retention: Option<Interval>,
+    pub max_size: Option<Size>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct BacklogSection {
+    pub max_size: Option<Size>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct BusSection {
+    pub link: String,
+    pub baud: Option<i64>,
+    pub parity: Option<Parity>,
+    pub stop_bits: Option<i64>,
+    pub timeout: Option<Interval>,
+    pub poll_interval: Option<Interval>,
+    #[serde(default)]
+    pub device: Vec<DeviceSection>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DeviceSection {
+    pub name: String,
+    pub model: String,
+    pub address: i64,
+    pub request_gap: Option<Interval>,
+    #[serde(default)]
+    pub allow_commands: Vec<String>,
+    /// Text, or a table of it: TOML reads an unquoted `gen.frequency` as two levels.
+    #[serde(default)]
+    pub labels: IndexMap<String, toml::Value>,
+}
+
+impl ConfigFile {
+    pub fn parse(text: &str, environment: &HashMap<String, String>) -> Result<Self> {
+        // The file goes through `toml` first, which gives line numbers and coerces no types.
+        let file: Self = parse_toml(text)?;
+        let is_override = |name: &str| {
+            OVERRIDES.iter().any(|key| name == *key || (key.ends_with("__") && name.starts_with(key)))
+        };
+        let overrides: config::Map<_, _> =
+            environment.clone().into_iter().filter(|(name, _)| is_override(name)).collect();
+        if overrides.is_empty() {
+            return Ok(file);
+        }
+        let variables =
+            Environment::with_prefix("SGD").prefix_separator("_").separator("__").ignore_empty(true);
+        let layers = config::Config::builder()
+            .add_source(File::from_str(text, FileFormat::Toml))
+            .add_source(variables.source(Some(overrides)));
+        let layered: Self =
+            layers.build().and_then(config::Config::try_deserialize).context("an SGD_ variable")?;
+        Ok(Self { bus: file.bus, ..layered })
+    }
+}

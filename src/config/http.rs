@@ -1,0 +1,71 @@
+//! The `[http]` section.
+
+use std::net::{SocketAddr, ToSocketAddrs};
+
+use anyhow::{Context, Result, ensure};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+
+use super::Surroundings;
+use super::file::HttpSection;
+use super::tls::Identity;
+use crate::input::{Secret, read_secret};
+
+pub const DEFAULT_LISTEN: &str = "127.0.0.1:8485";
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct HttpConfig {
+    pub listen: SocketAddr,
+    pub tls: Option<Identity>,
+    /// A request must pass one of these, if there are any.
+    pub access: Vec<Access>,
+}
+
+/// One value of the `Authorization` header that lets a request in.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Access {
+    pub scheme: &'static str,
+    pub credentials: Secret,
+}
+
+impl HttpConfig {
+    pub(super) fn check(section: &HttpSection, at: &Surroundings) -> Result<Self> {
+        let listen = section.listen.as_deref().unwrap_or(DEFAULT_LISTEN);
+        let address = listen.to_socket_addrs().ok().and_then(Iterator::min);
+        let mut access = Vec::new();
+        if let Some(path) = &section.password_file {
+            let password = read_secret(&at.credential(path)).context("password_file")?;
+            let login = format!("{}:{}", section.username.as_deref().unwrap_or("sgd"), password.reveal());
+            access.push(Access { scheme: "Basic", credentials: BASE64_STANDARD.encode(login).into() });
+        }
+        ensure!(section.username.is_none() || !access.is_empty(), "username: it needs a password_file");
+        if let Some(path) = &section.token_file {
+            let token = read_secret(&at.credential(path)).context("token_file")?;
+            let token = token.reveal().trim();
+            ensure!(
+                !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic()),
+                "token_file: a token is one word of ASCII"
+            );
+            access.push(Access { scheme: "Bearer", credentials: token.to_owned().into() });
+        }
+        Ok(Self {
+            listen: address.with_context(|| {
+                format!("listen: {listen:?} is not an address and port such as {DEFAULT_LISTEN}")
+            })?,
+            tls: Identity::load(&section.cert_file, &section.key_file, at)?,
+            access,
+        })
+    }
+
+    pub(super) fn warning(&self) -> Option<String> {
+        let risk = match (self.tls.is_some(), self.access.is_empty()) {
+            (false, true) => {
+                "with neither TLS nor a password or token: anyone on the network can read the plant's data"
+            }
+            (true, true) => "with no password or token: anyone on the network can read the plant's data",
+            (false, false) => "without TLS: its password or token crosses the network in the clear",
+            (true, false) => return None,
+        };
+        (!self.listen.ip().is_loopback()).then(|| format!("HTTP listens on {} {risk}", self.listen))
+    }
+}

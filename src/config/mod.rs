@@ -1,0 +1,182 @@
+//! The config file, checked. `file` holds it as written; the types here cannot hold a mistake.
+
+mod bus;
+mod file;
+mod http;
+mod link;
+mod mqtt;
+#[cfg(test)]
+mod tests;
+pub mod tls;
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+
+pub use self::bus::{BusConfig, DeviceConfig, Line, Parity};
+use self::file::ConfigFile;
+pub use self::http::{Access, DEFAULT_LISTEN, HttpConfig};
+pub use self::link::{Endpoint, Link};
+pub use self::mqtt::{Format, MqttConfig, SparkplugConfig};
+use crate::input::{Interval, Size, read_text};
+use crate::model::Name;
+
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub site: Name,
+    pub state_dir: PathBuf,
+    pub http: HttpConfig,
+    pub mqtt: Option<MqttConfig>,
+    pub storage: Storage,
+    pub buses: Vec<BusConfig>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Storage {
+    pub retention: Duration,
+    pub journal_bytes: u64,
+    pub backlog_bytes: u64,
+}
+
+/// Where a config's paths and overrides come from.
+#[derive(Debug, Default)]
+pub struct Surroundings {
+    /// The config file's folder, at which relative paths start.
+    pub folder: PathBuf,
+    pub environment: HashMap<String, String>,
+}
+
+/// The part of a config that the tools need to find a running service. Reading it opens no file of
+/// secrets, which the caller may have no right to.
+#[derive(Debug)]
+pub struct Whereabouts {
+    file: ConfigFile,
+    surroundings: Surroundings,
+}
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self> {
+        let Whereabouts { file, surroundings } = Whereabouts::load(path)?;
+        Self::check(&file, &surroundings).with_context(|| path.display().to_string())
+    }
+
+    #[cfg(test)]
+    pub fn parse(text: &str, surroundings: &Surroundings) -> Result<Self> {
+        Self::check(&ConfigFile::parse(text, &surroundings.environment)?, surroundings)
+    }
+
+    fn check(file: &ConfigFile, surroundings: &Surroundings) -> Result<Self> {
+        let site = topic_level(file.site.as_deref().unwrap_or("default")).context("site")?;
+        let size = |size: Option<Size>, key: &'static str| {
+            let bytes = size.map_or(256_000_000, |size| size.0);
+            (bytes >= 100_000).then_some(bytes).context("the least is 100kB").context(key)
+        };
+        let year = Duration::from_secs(365 * 86_400);
+        Ok(Self {
+            state_dir: surroundings.state_dir(file)?,
+            http: HttpConfig::check(&file.http, surroundings).context("http")?,
+            mqtt: file
+                .mqtt
+                .as_ref()
+                .map(|mqtt| MqttConfig::check(mqtt, &site, surroundings))
+                .transpose()
+                .context("mqtt")?,
+            storage: Storage {
+                retention: bounded(file.journal.retention, year, "1s", "100y")
+                    .context("journal.retention")?,
+                journal_bytes: size(file.journal.max_size, "journal.max_size")?,
+                backlog_bytes: size(file.backlog.max_size, "backlog.max_size")?,
+            },
+            buses: bus::check_all(&file.bus, &surroundings.folder)?,
+            site,
+        })
+    }
+
+    pub fn devices(&self) -> impl Iterator<Item = &DeviceConfig> {
+        self.buses.iter().flat_map(|bus| &bus.devices)
+    }
+
+    /// What is allowed but probably unwise.
+    pub fn warnings(&self) -> Vec<String> {
+        let shared =
+            self.buses.iter().filter(|bus| bus.name != bus.link.to_string() && bus.link.is_network());
+        let shared =
+            shared.map(|bus| format!("{} is on two buses; many gateways take only one connection", bus.link));
+        self.http.warning().into_iter().chain(shared).collect()
+    }
+}
+
+impl Whereabouts {
+    pub fn load(path: &Path) -> Result<Self> {
+        let surroundings = Surroundings::here(path.parent().unwrap_or(path));
+        let file = ConfigFile::parse(&read_text(path)?, &surroundings.environment);
+        Ok(Self { file: file.with_context(|| path.display().to_string())?, surroundings })
+    }
+
+    pub fn state_dir(&self) -> Result<PathBuf> {
+        self.surroundings.state_dir(&self.file)
+    }
+
+    pub fn buses(&self) -> Result<Vec<BusConfig>> {
+        bus::check_all(&self.file.bus, &self.surroundings.folder)
+    }
+
+    pub fn http(&self) -> Result<HttpConfig> {
+        HttpConfig::check(&self.file.http, &self.surroundings).context("http")
+    }
+}
+
+impl Surroundings {
+    pub fn here(folder: &Path) -> Self {
+        let environment = std::env::vars_os()
+            .filter_map(|(key, value)| Some((key.into_string().ok()?, value.into_string().ok()?)));
+        Self { folder: folder.to_owned(), environment: environment.collect() }
+    }
+
+    fn variable(&self, name: &str) -> Option<&str> {
+        self.environment.get(name).map(String::as_str).filter(|value| !value.is_empty())
+    }
+
+    /// A file of secrets: a systemd credential of that name if there is one, else a path.
+    fn credential(&self, path: &Path) -> PathBuf {
+        let credential = self.variable("CREDENTIALS_DIRECTORY").map(|folder| Path::new(folder).join(path));
+        credential.filter(|path| path.exists()).unwrap_or_else(|| self.folder.join(path))
+    }
+
+    fn state_dir(&self, file: &ConfigFile) -> Result<PathBuf> {
+        file.state_dir
+            .as_ref()
+            .map_or_else(|| self.default_state_dir(), |folder| Ok(self.folder.join(folder)))
+    }
+
+    pub fn default_state_dir(&self) -> Result<PathBuf> {
+        let systemd =
+            self.variable("STATE_DIRECTORY").and_then(|folders| folders.split(':').next()).map(PathBuf::from);
+        systemd
+            .or_else(|| Some(Path::new(self.variable("XDG_STATE_HOME")?).join("sgd")))
+            .or_else(|| Some(Path::new(self.variable("HOME")?).join(".local/state/sgd")))
+            .or_else(|| Some(std::env::home_dir()?.join(".local/state/sgd")))
+            .context("state_dir: there is no home folder to keep the journal in, so name a folder")
+    }
+}
+
+/// Checks a name that becomes one level of an MQTT topic.
+fn topic_level(name: &str) -> Result<Name> {
+    // Brokers hang up on Unicode's noncharacters.
+    let noncharacter = |c: char| ('\u{FDD0}'..='\u{FDEF}').contains(&c) || u32::from(c) & 0xFFFE == 0xFFFE;
+    ensure!(!name.trim().is_empty() && name.len() <= 256, "a name has 1 to 256 bytes");
+    ensure!(
+        !name.contains(|c: char| "/+#".contains(c) || c.is_control() || noncharacter(c)),
+        "{name:?} may not hold / + # or control characters"
+    );
+    Ok(name.into())
+}
+
+fn bounded(given: Option<Interval>, default: Duration, least: &str, most: &str) -> Result<Duration> {
+    let duration = given.map_or(default, |interval| interval.0);
+    let limit = |text: &str| text.parse::<Interval>().map(|interval| interval.0).map_err(anyhow::Error::msg);
+    ensure!((limit(least)?..=limit(most)?).contains(&duration), "must be from {least} to {most}");
+    Ok(duration)
+}

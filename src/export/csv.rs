@@ -1,0 +1,92 @@
+//! Events and trip records as CSV.
+
+use indexmap::IndexSet;
+
+use crate::model::{Event, Name, Time, Value};
+use crate::store::journal::Record;
+
+pub const EVENT_COLUMNS: [&str; 19] = [
+    "id",
+    "time",
+    "site",
+    "device",
+    "kind",
+    "edge",
+    "class",
+    "alarm",
+    "text",
+    "point",
+    "from",
+    "to",
+    "command",
+    "value",
+    "uid",
+    "outcome",
+    "transient",
+    "initial",
+    "after_gap",
+];
+
+/// One line, quoted as needed.
+pub fn line<T: AsRef<[u8]>>(cells: impl IntoIterator<Item = T>) -> String {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    // Writing to memory cannot fail.
+    _ = writer.write_record(cells);
+    String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
+}
+
+pub fn event(event: &Event) -> String {
+    let fields = serde_json::to_value(event).unwrap_or_default();
+    line(EVENT_COLUMNS.map(|column| match &fields[column] {
+        serde_json::Value::Null => String::new(),
+        serde_json::Value::String(text) => inert(text),
+        other => other.to_string(),
+    }))
+}
+
+/// A row for each sample and each event, in order of time. A value that was not read is an empty cell.
+pub fn record(record: &Record) -> String {
+    let keys: IndexSet<&Name> = record.samples.iter().flat_map(|sample| sample.values.keys()).collect();
+    let row = |time: Time, values: Vec<String>, event: String| {
+        let offset = format!("{:.3}", time.seconds() - record.time.seconds());
+        (time, line([time.to_string(), offset].into_iter().chain(values).chain([event])))
+    };
+    let cell = |value: Option<&Value>| {
+        value.filter(|value| **value != Value::Null).map(Value::to_string).unwrap_or_default()
+    };
+    let samples = record.samples.iter().map(|sample| {
+        row(sample.time, keys.iter().map(|key| cell(sample.values.get(*key))).collect(), String::new())
+    });
+    let events = record
+        .events
+        .iter()
+        .map(|event| row(event.time, vec![String::new(); keys.len()], inert(&event.to_string())));
+    let mut rows: Vec<_> = samples.chain(events).collect();
+    rows.sort_by_key(|(time, _)| *time);
+    let header = line(["time", "seconds"].into_iter().chain(keys.iter().map(|key| &***key)).chain(["event"]));
+    rows.into_iter().fold(header, |text, (_, row)| text + &row)
+}
+
+/// Keeps a spreadsheet from running a site's text as a formula.
+fn inert(text: &str) -> String {
+    let formula = text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r', '\n']);
+    if formula { format!("'{text}") } else { text.to_owned() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Change, Edge};
+
+    #[test]
+    fn a_sites_text_stays_one_inert_cell() {
+        let lost = Event::new(
+            "=cmd|calc".into(),
+            Time(0),
+            Change::Link { edge: Edge::Raised },
+            "a, \"b\"\nc".into(),
+        );
+        let expected = "0,1970-01-01T00:00:00.000Z,,'=cmd|calc,link,raised,,,\"a, \"\"b\"\"\nc\",,,,,,,,false,false,false\n";
+        assert_eq!(event(&lost), expected);
+    }
+}

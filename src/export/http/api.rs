@@ -1,0 +1,190 @@
+//! `/metrics`, `/healthz` and `/api`.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{Path, Query, State};
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use serde::{Deserialize, Serialize};
+
+use super::rationing::{Lane, Refusal};
+use crate::export::{BusStatus, Health, Sources, csv, prometheus};
+use crate::model::{AlarmClass, Moment, Name, Time, now};
+use crate::store::journal::Filter;
+use crate::store::{Device, Meta, Snapshot};
+
+const JSON: &str = "application/json";
+const CSV: &str = "text/csv; charset=utf-8";
+const DEFAULT_EVENTS: usize = 1000;
+const MOST_EVENTS: usize = 10_000;
+
+type Answer = Result<Response, Refusal>;
+
+#[derive(Debug)]
+struct Api {
+    sources: Sources,
+    /// Prometheus has a lane of its own, so that browsers cannot crowd it out.
+    scrapes: Lane,
+    lane: Lane,
+}
+
+#[derive(Debug, Deserialize)]
+struct EventQuery {
+    after: Option<u64>,
+    before: Option<u64>,
+    limit: Option<usize>,
+    #[serde(default)]
+    newest: bool,
+    device: Option<String>,
+    class: Option<AlarmClass>,
+    since: Option<Time>,
+    until: Option<Time>,
+}
+
+#[derive(Debug, Deserialize)]
+struct RecordQuery {
+    format: Option<RecordFormat>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum RecordFormat {
+    Json,
+    Csv,
+}
+
+pub fn routes(sources: Sources) -> Router {
+    Router::new()
+        .route("/metrics", get(metrics))
+        .route("/healthz", get(health))
+        .route("/api/buses", get(buses))
+        .route("/api/devices", get(devices))
+        .route("/api/devices/{name}", get(device))
+        .route("/api/devices/{name}/meta", get(meta))
+        .route("/api/devices/{name}/samples", get(samples))
+        .route("/api/events", get(events))
+        .route("/api/events/{id}/record", get(record_as_asked))
+        .route(
+            "/api/events/{id}/record.csv",
+            get(async |State(api), Path(id)| record(api, id, RecordFormat::Csv).await),
+        )
+        .with_state(Arc::new(Api { sources, scrapes: Lane::new(), lane: Lane::new() }))
+}
+
+fn json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).unwrap_or_default()
+}
+
+/// A JSON array of items that are JSON already, made without holding them all at once.
+fn array(items: impl Iterator<Item = String>) -> String {
+    let mut text = String::from("[");
+    for item in items {
+        text.extend([if text.len() > 1 { "," } else { "" }, &item]);
+    }
+    text + "]"
+}
+
+async fn metrics(State(api): State<Arc<Api>>) -> Answer {
+    let turn = api.scrapes.turn().await?;
+    turn.answer(prometheus::CONTENT_TYPE, move || {
+        let mut text = String::new();
+        prometheus::scrape(&api.sources, &mut text);
+        text
+    })
+    .await
+}
+
+async fn health(State(api): State<Arc<Api>>) -> Response {
+    let health = Health::new(&api.sources);
+    let status = if health.problems.is_empty() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
+    (status, [(header::CONTENT_TYPE, JSON)], json(&health)).into_response()
+}
+
+async fn buses(State(api): State<Arc<Api>>) -> Answer {
+    let plant = api.sources.plant();
+    api.lane
+        .turn()
+        .await?
+        .answer(JSON, move || array(plant.buses.iter().map(|bus| json(&BusStatus::new(bus)))))
+        .await
+}
+
+fn snapshot(site: &Name, device: &Device) -> String {
+    json(&Snapshot::new(site, &device.config, &device.view(Moment::now())))
+}
+
+async fn devices(State(api): State<Arc<Api>>) -> Answer {
+    let plant = api.sources.plant();
+    api.lane
+        .turn()
+        .await?
+        .answer(JSON, move || array(plant.devices().map(|device| snapshot(&plant.site, device))))
+        .await
+}
+
+async fn about_device(api: &Api, name: &str, build: fn(&Name, &Device) -> String) -> Answer {
+    let plant = api.sources.plant();
+    let device = plant.devices().find(|device| &*device.config.name == name).cloned();
+    let device = device.ok_or((StatusCode::NOT_FOUND, "no device has that name\n".into()))?;
+    api.lane.turn().await?.answer(JSON, move || build(&plant.site, &device)).await
+}
+
+async fn device(State(api): State<Arc<Api>>, Path(name): Path<String>) -> Answer {
+    about_device(&api, &name, snapshot).await
+}
+
+async fn meta(State(api): State<Arc<Api>>, Path(name): Path<String>) -> Answer {
+    about_device(&api, &name, |site, device| {
+        json(&Meta::new(site, &device.config, &device.view(Moment::now())))
+    })
+    .await
+}
+
+async fn samples(State(api): State<Arc<Api>>, Path(name): Path<String>) -> Answer {
+    about_device(&api, &name, |_, device| json(&device.samples(None, now()))).await
+}
+
+async fn events(State(api): State<Arc<Api>>, Query(query): Query<EventQuery>) -> Answer {
+    let filter = Filter {
+        after: query.after.unwrap_or_default(),
+        before: query.before,
+        devices: query.device.into_iter().collect(),
+        classes: query.class.into_iter().collect(),
+        since: query.since,
+        until: query.until,
+        limit: query.limit.unwrap_or(DEFAULT_EVENTS).min(MOST_EVENTS),
+        newest: query.newest,
+    };
+    let turn = api.lane.turn().await?;
+    let events = api.sources.journal.events(filter).await;
+    turn.answer(JSON, || array(events.into_iter().map(|event| event.json))).await
+}
+
+async fn record_as_asked(
+    State(api): State<Arc<Api>>,
+    Path(id): Path<u64>,
+    Query(query): Query<RecordQuery>,
+    headers: HeaderMap,
+) -> Answer {
+    let accepts_csv =
+        headers.get(header::ACCEPT).is_some_and(|accept| accept.as_bytes().starts_with(b"text/csv"));
+    record(api, id, query.format.unwrap_or(if accepts_csv { RecordFormat::Csv } else { RecordFormat::Json }))
+        .await
+}
+
+async fn record(api: Arc<Api>, id: u64, format: RecordFormat) -> Answer {
+    let turn = api.lane.turn().await?;
+    let missing = || {
+        (
+            StatusCode::NOT_FOUND,
+            format!("event {id} has no trip record; only raised alarms that trip or stop have one\n"),
+        )
+    };
+    let record = api.sources.journal.record(id).await.ok_or_else(missing)?;
+    match format {
+        RecordFormat::Json => turn.answer(JSON, move || json(&record)).await,
+        RecordFormat::Csv => turn.answer(CSV, move || csv::record(&record)).await,
+    }
+}

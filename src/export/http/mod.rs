@@ -1,0 +1,9 @@
+//! The read-only HTTP server: metrics, the API and the status page.
+
+mod access;
+mod api;
+mod page;
+mod rationing;
+mod server;
+
+pub use self::server::serve;

@@ -1,0 +1,72 @@
+//! Bounds the work and the memory that clients can ask for: one answer is built at a time, and those
+//! still being sent share a fixed allowance.
+
+use std::sync::Arc;
+
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+const ALLOWANCE: usize = 32 << 20;
+
+pub type Refusal = (StatusCode, String);
+
+#[derive(Clone, Debug)]
+pub struct Lane {
+    turn: Arc<Semaphore>,
+    bytes: Arc<Semaphore>,
+}
+
+/// The right to build an answer.
+#[derive(Debug)]
+pub struct Turn {
+    turn: OwnedSemaphorePermit,
+    bytes: Arc<Semaphore>,
+}
+
+/// An answer that gives its bytes back to the allowance when the client has them, or has gone.
+struct Metered {
+    text: String,
+    _allowance: OwnedSemaphorePermit,
+}
+
+impl AsRef<[u8]> for Metered {
+    fn as_ref(&self) -> &[u8] {
+        self.text.as_bytes()
+    }
+}
+
+impl Lane {
+    pub fn new() -> Self {
+        Self { turn: Semaphore::new(1).into(), bytes: Semaphore::new(ALLOWANCE).into() }
+    }
+
+    pub async fn turn(&self) -> Result<Turn, Refusal> {
+        Ok(Turn { turn: self.turn.clone().acquire_owned().await.map_err(busy)?, bytes: self.bytes.clone() })
+    }
+}
+
+impl Turn {
+    /// Builds the answer away from the async threads.
+    pub async fn answer(
+        self,
+        content_type: &'static str,
+        build: impl FnOnce() -> String + Send + 'static,
+    ) -> Result<Response, Refusal> {
+        // The turn goes along, as the work goes on even if the client hangs up.
+        let (text, _turn) = tokio::task::spawn_blocking(|| (build(), self.turn)).await.map_err(busy)?;
+        // Two of the largest answers may be under way, so that a pair of scrapers does not collide.
+        let allowance =
+            self.bytes.try_acquire_many_owned(text.len().min(ALLOWANCE / 2) as u32).map_err(busy)?;
+        Ok((
+            [(header::CONTENT_TYPE, content_type)],
+            Bytes::from_owner(Metered { text, _allowance: allowance }),
+        )
+            .into_response())
+    }
+}
+
+fn busy<E>(_: E) -> Refusal {
+    (StatusCode::SERVICE_UNAVAILABLE, "too many answers are waiting for slow clients; try again\n".into())
+}

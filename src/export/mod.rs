@@ -1,0 +1,33 @@
+//! The ways out: Prometheus, HTTP, MQTT and CSV. All of them only read the store.
+
+pub mod csv;
+pub mod http;
+pub mod mqtt;
+pub mod prometheus;
+mod status;
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tokio::sync::watch;
+
+pub use self::status::{BusStatus, Health, MqttHealth};
+use crate::store::Plant;
+use crate::store::backlog::Backlog;
+use crate::store::journal::Journal;
+
+/// Everything that there is to export.
+#[derive(Clone, Debug)]
+pub struct Sources {
+    pub plant: watch::Receiver<Arc<Plant>>,
+    pub journal: Journal,
+    pub backlog: Backlog,
+    /// `None` while no broker is configured.
+    pub mqtt: Arc<Mutex<Option<MqttHealth>>>,
+}
+
+impl Sources {
+    pub fn plant(&self) -> Arc<Plant> {
+        self.plant.borrow().clone()
+    }
+}

@@ -1,0 +1,98 @@
+//! The service's own condition, as `/healthz` and `/api/buses` give it.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Sources;
+use crate::model::Name;
+use crate::plan::Tier;
+use crate::store::{Bus, DiskHealth};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct MqttHealth {
+    pub connected: bool,
+    /// Why it is not.
+    pub error: Option<String>,
+    pub connections: u64,
+    pub messages: u64,
+    pub ignored_commands: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Health {
+    /// `ok`, or `degraded` if there are problems.
+    pub status: String,
+    /// What is wrong with the service itself. A dead controller or broker is not.
+    pub problems: Vec<String>,
+    pub site: Name,
+    pub version: String,
+    pub devices: usize,
+    pub devices_online: usize,
+    pub last_event: u64,
+    pub mqtt: Option<MqttHealth>,
+    pub journal: DiskHealth,
+    pub backlog: DiskHealth,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct BusStatus {
+    pub link: String,
+    pub devices: Vec<Name>,
+    pub devices_online: usize,
+    pub requests: u64,
+    pub frames: u64,
+    pub errors: BTreeMap<String, u64>,
+    /// This and the following are `null` on a link that is not polled.
+    pub utilisation: Option<f64>,
+    pub overloaded: Option<bool>,
+    pub alarm_delay_seconds: Option<f64>,
+    pub core_period_seconds: Option<f64>,
+    pub rest_period_seconds: Option<f64>,
+}
+
+impl Health {
+    pub fn new(sources: &Sources) -> Self {
+        let plant = sources.plant();
+        let (journal, backlog) = (sources.journal.health(), sources.backlog.health());
+        let stuck = plant.stuck_buses().map(|bus| format!("the task for {} is stuck", bus.config.name));
+        let problems: Vec<String> =
+            journal.problem.iter().chain(&backlog.problem).cloned().chain(stuck).collect();
+        Self {
+            status: if problems.is_empty() { "ok" } else { "degraded" }.into(),
+            problems,
+            site: plant.site.clone(),
+            version: env!("CARGO_PKG_VERSION").into(),
+            devices: plant.devices().count(),
+            devices_online: plant.devices().filter(|device| device.is_online()).count(),
+            last_event: *sources.journal.latest().borrow(),
+            mqtt: sources.mqtt.lock().clone(),
+            journal,
+            backlog,
+        }
+    }
+}
+
+impl BusStatus {
+    pub fn new(bus: &Bus) -> Self {
+        let health = bus.health.lock().clone();
+        let forecast = health.forecast;
+        let seconds = |duration: std::time::Duration| {
+            Some(duration.as_millis() as f64 / 1000.0).filter(|seconds| *seconds > 0.0)
+        };
+        let period = |tier: Tier| seconds(forecast?.periods[tier as usize]);
+        Self {
+            link: bus.config.name.clone(),
+            devices: bus.devices.iter().map(|device| device.config.name.clone()).collect(),
+            devices_online: bus.devices.iter().filter(|device| device.is_online()).count(),
+            requests: health.requests,
+            frames: health.frames,
+            errors: health.errors().map(|(cause, count)| (cause.into(), count)).collect(),
+            utilisation: forecast.map(|_| (health.utilisation * 1000.0).round() / 1000.0),
+            overloaded: forecast.map(|forecast| forecast.overloaded),
+            alarm_delay_seconds: forecast.and_then(|forecast| seconds(forecast.measured_alarm_delay?)),
+            core_period_seconds: period(Tier::Core),
+            rest_period_seconds: period(Tier::Rest),
+        }
+    }
+}

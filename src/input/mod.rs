@@ -1,0 +1,11 @@
+//! Text as people write and save it: files, TOML, durations, sizes and misspelled names.
+
+mod file;
+mod quantity;
+mod spelling;
+mod toml;
+
+pub use self::file::{decode, read_secret, read_text};
+pub use self::quantity::{Interval, Secret, Size, brief};
+pub use self::spelling::{printable, unknown};
+pub use self::toml::parse_toml;

@@ -1,0 +1,138 @@
+//! Durations, sizes and secrets, as a config file or a flag gives them.
+
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde::{Deserialize, Deserializer};
+
+/// A duration written with its unit: `500ms`, `1.5 s`, `365d`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Interval(pub Duration);
+
+/// A number of bytes written with its unit: `256MB`, `1 GiB`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Size(pub u64);
+
+/// Text that no message may show.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Secret(String);
+
+/// The amount that `text` states, in the unit whose factor is 1.
+fn amount(text: &str, units: &[(&str, f64)]) -> Option<f64> {
+    let text = text.trim();
+    let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
+    let (_, factor) = units.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit))?;
+    number.trim().parse::<f64>().ok().map(|number| number * factor).filter(|amount| *amount >= 0.0)
+}
+
+impl FromStr for Interval {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        const DAY: f64 = 86_400.0;
+        let units = [
+            ("ms", 0.001),
+            ("s", 1.0),
+            ("m", 60.0),
+            ("min", 60.0),
+            ("h", 3600.0),
+            ("d", DAY),
+            ("w", 7.0 * DAY),
+            ("y", 365.0 * DAY),
+        ];
+        amount(text, &units)
+            .filter(|seconds| *seconds <= 36_500.0 * DAY)
+            .map(|seconds| Self(Duration::from_micros((seconds * 1e6).round() as u64)))
+            .ok_or_else(|| {
+                format!("{text:?} is not a duration such as \"500ms\", \"1.5s\", \"2h\" or \"365d\"")
+            })
+    }
+}
+
+impl FromStr for Size {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let binary = |power| 1024_f64.powi(power);
+        let units = [
+            ("kB", 1e3),
+            ("MB", 1e6),
+            ("GB", 1e9),
+            ("KiB", binary(1)),
+            ("MiB", binary(2)),
+            ("GiB", binary(3)),
+        ];
+        amount(text, &units)
+            .map(|bytes| Self(bytes as u64))
+            .ok_or_else(|| format!("{text:?} is not a size such as \"256MB\" or \"1GB\""))
+    }
+}
+
+/// Takes any scalar as text, so that a bare number gets the message about units.
+fn parse_scalar<'de, D: Deserializer<'de>, T: FromStr<Err = String>>(source: D) -> Result<T, D::Error> {
+    let text = match toml::Value::deserialize(source)? {
+        toml::Value::String(text) => text,
+        other => other.to_string(),
+    };
+    text.parse().map_err(serde::de::Error::custom)
+}
+
+impl<'de> Deserialize<'de> for Interval {
+    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+        parse_scalar(source)
+    }
+}
+
+impl<'de> Deserialize<'de> for Size {
+    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+        parse_scalar(source)
+    }
+}
+
+impl<'de> Deserialize<'de> for Secret {
+    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+        // Serde's own message would quote the value.
+        String::deserialize(source).map(Self).map_err(|_| serde::de::Error::custom("must be text in quotes"))
+    }
+}
+
+impl Secret {
+    pub fn reveal(&self) -> &str {
+        &self.0
+    }
+}
+
+impl From<String> for Secret {
+    fn from(text: String) -> Self {
+        Self(text)
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("(secret)")
+    }
+}
+
+/// A duration for a person to read: `500 ms`, `7.2 s`.
+pub fn brief(duration: Duration) -> String {
+    match duration.as_millis() {
+        millis @ ..1000 => format!("{millis} ms"),
+        _ => format!("{:.1} s", duration.as_secs_f64()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn amounts_need_a_unit_and_a_sane_number() {
+        assert_eq!("1.5 s".parse(), Ok(Interval(Duration::from_millis(1500))));
+        assert_eq!("256MB".parse(), Ok(Size(256_000_000)));
+        for bad in ["500", "-1s", "NaNs", "1e30s", "99999y", "1,5s", ""] {
+            assert!(bad.parse::<Interval>().is_err(), "{bad}");
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! TOML errors that name the line, the key and the cause. They never quote the line, which may hold
+//! a password.
+
+use anyhow::{Result, anyhow};
+use serde::de::DeserializeOwned;
+
+use super::{printable, unknown};
+
+pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T> {
+    let line = |error: &toml::de::Error| {
+        let before = error.span().and_then(|span| text.as_bytes().get(..span.start)).unwrap_or_default();
+        before.split(|&byte| byte == b'\n').count()
+    };
+    let document = toml::Deserializer::parse(text).map_err(|error| {
+        let number = line(&error);
+        let source = text.lines().nth(number - 1).unwrap_or_default();
+        let key = source.split_once('=').map(|(key, _)| key.trim()).filter(|key| is_bare_key(key));
+        let key = key.map(|key| format!(", {key}")).unwrap_or_default();
+        anyhow!("line {number}{key}: {}{}", printable(error.message()), pasted_character(source))
+    })?;
+    serde_path_to_error::deserialize(document).map_err(|error| {
+        let key = match error.path().to_string().as_str() {
+            "." => String::new(),
+            path => format!(", {}", printable(path)),
+        };
+        anyhow!("line {}{key}: {}", line(error.inner()), reword(error.inner().message()))
+    })
+}
+
+fn is_bare_key(key: &str) -> bool {
+    (1..40).contains(&key.len()) && key.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+}
+
+/// Names the characters that arrive with text pasted from a word processor or a web page.
+fn pasted_character(line: &str) -> &'static str {
+    if line.contains(['“', '”', '‘', '’']) {
+        " (the line has curly quotes; use straight ones)"
+    } else if line
+        .chars()
+        .any(|c| (c.is_whitespace() && !c.is_ascii()) || matches!(c, '\u{200B}' | '\u{FEFF}'))
+    {
+        " (the line has a no-break or invisible space; type it again)"
+    } else {
+        ""
+    }
+}
+
+/// Turns serde's "unknown field `x`, expected one of `a`, `b`" into a suggestion.
+fn reword(message: &str) -> String {
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    match quoted.next() {
+        Some(name) if message.starts_with("unknown field") => unknown("key", name, quoted),
+        Some(name) if message.starts_with("unknown variant") => unknown("value", name, quoted),
+        _ => printable(&message.replace("missing field", "missing key")),
+    }
+}

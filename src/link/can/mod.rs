@@ -1,0 +1,15 @@
+//! The SG485-2CAN gateway's broadcast, from a SocketCAN interface or a `candump` log.
+
+pub mod candump;
+mod frame;
+mod gateways;
+mod replay;
+mod socket;
+#[cfg(test)]
+mod tests;
+
+pub use self::frame::{Frame, Message, ROUND};
+pub use self::replay::read_log;
+pub(super) use self::replay::replay;
+pub use self::socket::Socket;
+pub(super) use self::socket::listen;

@@ -1,0 +1,121 @@
+//! Plays a `candump` log into the gateways: at its own pace for the service, at once for `sgd read`.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use tokio::sync::mpsc;
+use tracing::{info, warn};
+
+use super::candump::{self, Entry};
+use super::frame::ROUND;
+use super::gateways::Gateways;
+use crate::link::Station;
+use crate::model::{Moment, now};
+use crate::store::Cause;
+
+const NO_FRAMES: &str = "the log has no frames from it for three rounds";
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
+
+/// Plays the whole log at once. Returns the moment of its end, and the number of malformed lines.
+pub fn read_log(station: &Station, path: &Path) -> Result<(Moment, u64)> {
+    let start = Moment::now();
+    let mut gateways = Gateways::new(station, start.instant);
+    let (mut at, mut malformed) = (start, 0);
+    for entry in candump::entries(path)? {
+        match entry? {
+            Entry::Frame { frame, offset, time } => {
+                at = Moment { instant: start.instant + offset, time: time.unwrap_or(start.time) };
+                gateways.hear(station, frame, at);
+            }
+            Entry::Malformed => malformed += 1,
+        }
+    }
+    gateways.check(station, at, NO_FRAMES);
+    Ok((at, malformed))
+}
+
+pub async fn replay(station: Station, path: &Path) {
+    let gateways = Gateways::new(&station, now());
+    let mut player = Player { station, gateways, check_at: now() };
+    while let Err(error) = player.play(path).await {
+        player.station.count(Cause::Connect);
+        player.wait_until(now() + RETRY_PAUSE, &format!("{error:#}")).await;
+    }
+    info!("{} has ended", path.display());
+    loop {
+        player.wait_until(now() + ROUND, "the log has ended").await;
+    }
+}
+
+struct Player {
+    station: Station,
+    gateways: Gateways,
+    check_at: Instant,
+}
+
+impl Player {
+    /// Fails only before the first frame, so that a retry repeats nothing.
+    async fn play(&mut self, path: &Path) -> Result<()> {
+        let mut entries = read_in_background(path)?;
+        let mut origin = None;
+        let mut warned = false;
+        loop {
+            self.check(NO_FRAMES);
+            let Ok(entry) = tokio::time::timeout_at(self.check_at.into(), entries.recv()).await else {
+                continue;
+            };
+            match entry {
+                Some(Ok(Entry::Frame { frame, offset, .. })) => {
+                    let (began, first) = *origin.get_or_insert((now(), offset));
+                    self.wait_until(began + (offset - first), NO_FRAMES).await;
+                    self.gateways.hear(&self.station, frame, Moment::now());
+                }
+                Some(Ok(Entry::Malformed)) => {
+                    self.station.count(Cause::Malformed);
+                    if !std::mem::replace(&mut warned, true) {
+                        warn!(
+                            "{} has lines that are not candump's; they are counted and skipped",
+                            path.display()
+                        );
+                    }
+                }
+                Some(Err(error)) if origin.is_none() => return Err(error),
+                Some(Err(error)) => warn!("{error:#}"),
+                None => return Ok(()),
+            }
+        }
+    }
+
+    async fn wait_until(&mut self, wake: Instant, cause: &str) {
+        loop {
+            self.station.rest_until(wake.min(self.check_at)).await;
+            self.check(cause);
+            if now() >= wake {
+                return;
+            }
+        }
+    }
+
+    fn check(&mut self, cause: &str) {
+        if now() >= self.check_at {
+            self.gateways.check(&self.station, Moment::now(), cause);
+            self.check_at = self.gateways.next_check(now());
+            self.station.promise_progress(ROUND);
+        }
+    }
+}
+
+/// The log may be a pipe, on which opening and reading block for as long as the writer likes.
+fn read_in_background(path: &Path) -> Result<mpsc::Receiver<Result<Entry>>> {
+    let (sender, receiver) = mpsc::channel(256);
+    let path = path.to_owned();
+    std::thread::Builder::new().name("candump".into()).spawn(move || {
+        let forward =
+            || candump::entries(&path)?.try_for_each(|entry| anyhow::Ok(sender.blocking_send(Ok(entry?))?));
+        if let Err(error) = forward() {
+            _ = sender.blocking_send(Err(error));
+        }
+    })?;
+    Ok(receiver)
+}

@@ -1,0 +1,125 @@
+//! Listens on a SocketCAN interface. The only frame it ever sends is an allowed command.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use socketcan::tokio::CanSocket;
+use socketcan::{CanFrame, EmbeddedFrame, ExtendedId, Id};
+use tokio::time::timeout_at;
+
+use super::frame::{Frame, Message};
+use super::gateways::{Gateways, SILENCE};
+use crate::link::{Order, Station};
+use crate::model::{Moment, Outcome, now};
+use crate::profile::Write;
+use crate::store::Cause;
+
+const REOPEN_PAUSE: Duration = Duration::from_secs(1);
+const CONFIRMATION_WAIT: Duration = Duration::from_secs(2);
+
+const NO_FRAMES: &str = "no frames for three rounds; check the gateway's power and address switches, that the \
+    interface is up at the gateway's bit rate, CAN H and L, and the 120 Ω terminators";
+
+pub struct Socket(CanSocket);
+
+impl Socket {
+    /// The error is a sentence for the user.
+    pub fn open(interface: &str) -> Result<Self, String> {
+        CanSocket::open(interface).map(Self).map_err(|error| {
+            format!("cannot open the CAN interface {interface}: {error}; check its name with `ip link`, and that the adapter is plugged in")
+        })
+    }
+
+    /// The next data frame with a 29-bit identifier. Safe to cancel.
+    pub async fn receive(&self) -> io::Result<Frame> {
+        loop {
+            if let CanFrame::Data(frame) = self.0.read_frame().await?
+                && let Id::Extended(id) = frame.id()
+                && let Some(frame) = Frame::new(id.as_raw(), frame.data())
+            {
+                return Ok(frame);
+            }
+        }
+    }
+
+    pub async fn send(&self, frame: Frame) -> io::Result<()> {
+        let frame = ExtendedId::new(frame.id).and_then(|id| CanFrame::new(id, &frame.data[..frame.len]));
+        self.0.write_frame(frame.ok_or(io::ErrorKind::InvalidInput)?).await
+    }
+}
+
+pub async fn listen(mut station: Station, interface: &str) {
+    let mut gateways = Gateways::new(&station, now());
+    loop {
+        let trouble = match Socket::open(interface) {
+            Ok(socket) => match hear(&mut station, &mut gateways, &socket).await {
+                Ok(()) => continue,
+                Err(error) => {
+                    station.count(Cause::Io);
+                    format!("the CAN interface {interface} failed: {error}; bring it up with `ip link`")
+                }
+            },
+            Err(trouble) => {
+                station.count(Cause::Connect);
+                trouble
+            }
+        };
+        gateways.check(&station, Moment::now(), &trouble);
+        station.rest_until(gateways.next_check(now()).min(now() + REOPEN_PAUSE)).await;
+    }
+}
+
+/// Listens until the socket fails or has long been silent: one whose interface was removed and
+/// made again never hears another frame.
+async fn hear(station: &mut Station, gateways: &mut Gateways, socket: &Socket) -> io::Result<()> {
+    let mut last_frame = now();
+    let mut check_at = last_frame;
+    loop {
+        if now() >= check_at {
+            gateways.check(station, Moment::now(), NO_FRAMES);
+            check_at = gateways.next_check(now());
+            station.promise_progress(SILENCE + CONFIRMATION_WAIT);
+            if now() - last_frame > SILENCE {
+                return Ok(());
+            }
+        }
+        tokio::select! {
+            frame = socket.receive() => {
+                last_frame = now();
+                gateways.hear(station, frame?, Moment::now());
+            }
+            order = station.order_before(check_at) => if let Some(order) = order {
+                obey(station, gateways, socket, order).await;
+            },
+        }
+    }
+}
+
+async fn obey(station: &mut Station, gateways: &mut Gateways, socket: &Socket, order: Order) {
+    let device = station.bus.devices[order.device].clone();
+    let Some(order) = order.if_still_wanted(&device) else { return };
+    let [Write::Gateway { code, data }] = order.writes[..] else {
+        return order.settle(Outcome::Refused, "a Modbus command cannot go on a CAN link");
+    };
+    let address = device.config.address;
+    let deadline = now() + CONFIRMATION_WAIT;
+    match timeout_at(deadline.into(), socket.send(Message::Command { code, data }.encode(address))).await {
+        Ok(Ok(())) => {}
+        Ok(Err(error)) => {
+            return order.settle(Outcome::Refused, format!("the CAN interface would not send it: {error}"));
+        }
+        Err(_) => return order.settle(Outcome::Refused, "the CAN interface's queue is full"),
+    }
+    let confirmation = Some((address, Message::Confirmation { code, data }));
+    while let Some(frame) = receive_by(socket, deadline).await {
+        gateways.hear(station, frame, Moment::now());
+        if frame.decode() == confirmation {
+            return order.settle(Outcome::Confirmed, "the gateway confirmed it");
+        }
+    }
+    order.settle(Outcome::Unknown, "no reply from the gateway in 2 s");
+}
+
+async fn receive_by(socket: &Socket, deadline: Instant) -> Option<Frame> {
+    timeout_at(deadline.into(), socket.receive()).await.ok()?.ok().filter(|_| now() <= deadline)
+}

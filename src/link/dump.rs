@@ -1,0 +1,88 @@
+//! Register dumps: what `sgd read --save` writes and the link `dump:FILE` reads back.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use serde::Deserialize;
+
+use super::Station;
+use crate::input::{parse_toml, read_text};
+use crate::model::{Block, Moment, Span, now};
+use crate::store::{Cause, View};
+
+const FORMAT: u32 = 1;
+const WORDS_PER_LINE: usize = 10;
+
+#[derive(Debug, Deserialize)]
+pub struct Dump {
+    format: u32,
+    pub model: String,
+    /// Runs of words, by the address of the first.
+    words: BTreeMap<u16, Vec<u16>>,
+}
+
+impl Dump {
+    pub fn load(path: &Path) -> Result<Self> {
+        let dump: Self = parse_toml(&read_text(path)?)
+            .with_context(|| format!("{} is not a register dump", path.display()))?;
+        ensure!(dump.format <= FORMAT, "{} was saved by a newer sgd", path.display());
+        Ok(dump)
+    }
+
+    /// Gives its words to each of the station's devices.
+    pub fn feed(&self, station: &Station, lifetime: Duration) {
+        let mut runs: Vec<(usize, Vec<u16>)> = Vec::new();
+        for (&start, words) in &self.words {
+            match runs.last_mut() {
+                Some((first, run)) if *first + run.len() == usize::from(start) => run.extend(words),
+                _ => runs.push((start.into(), words.clone())),
+            }
+        }
+        for (index, device) in station.bus.devices.iter().enumerate() {
+            for range in &device.config.profile.words {
+                for block in
+                    runs.iter().filter_map(|(start, words)| Block { start: *start, words }.within(*range))
+                {
+                    station.ingest(index, block, Moment::now(), lifetime);
+                }
+            }
+        }
+    }
+}
+
+/// The text of a dump of every word that was read.
+pub fn save(view: &View, address: u8) -> String {
+    let profile = view.profile();
+    let mut text = format!(
+        "# A register dump. Read it back with: sgd read dump:FILE\nformat = {FORMAT}\nmodel = {}\naddress = {address}\ntime = \"{}\"\n\n[words]\n",
+        toml::Value::from(&*profile.model),
+        view.at.time,
+    );
+    let read = (0..profile.size()).filter_map(|word| Some((word, view.words(Span::new(word, 1))?[0])));
+    for line in read.collect::<Vec<_>>().chunk_by(|(a, _), (b, _)| a + 1 == *b && b % WORDS_PER_LINE != 0) {
+        let words: Vec<String> = line.iter().map(|(_, word)| format!("0x{word:04X}")).collect();
+        _ = writeln!(text, "{} = [{}]", line[0].0, words.join(", "));
+    }
+    text
+}
+
+/// Shows the file as a device, and follows changes to it.
+pub(super) async fn serve(mut station: Station, path: &Path) {
+    let interval = station.bus.config.poll_interval;
+    loop {
+        let path = path.to_owned();
+        match tokio::task::spawn_blocking(move || Dump::load(&path)).await {
+            Ok(Ok(dump)) => dump.feed(&station, interval * 3),
+            Ok(Err(error)) => {
+                station.count(Cause::Connect);
+                (0..station.bus.devices.len())
+                    .for_each(|device| station.lose(device, &format!("{error:#}"), Moment::now()));
+            }
+            Err(_) => return,
+        }
+        station.rest_until(now() + interval).await;
+    }
+}

@@ -1,0 +1,113 @@
+//! The I/O that fills each device's image: Modbus polling, CAN listening, and saved dumps.
+
+pub mod can;
+pub mod dump;
+pub mod modbus;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tokio::sync::{mpsc, oneshot};
+
+use crate::alarm::Attention;
+use crate::config::Link;
+use crate::model::{Block, Moment, Outcome, now};
+use crate::profile::Write;
+use crate::store::{Bus, Cause, Device, Report};
+
+/// An order that could not go out in this time is refused: its sender's world has moved on.
+const ORDER_LIFETIME: Duration = Duration::from_secs(5);
+
+/// A remote command on its way to a bus's task.
+#[derive(Debug)]
+pub struct Order {
+    /// The device's place on the bus.
+    pub device: usize,
+    pub writes: Vec<Write>,
+    pub placed: Instant,
+    pub receipt: oneshot::Sender<(Outcome, String)>,
+}
+
+/// A bus's task's ties to the rest of the service.
+pub struct Station {
+    pub bus: Arc<Bus>,
+    pub orders: mpsc::Receiver<Order>,
+    /// Takes what the detector finds. It must not block.
+    pub report: Box<dyn Fn(Report) + Send + Sync>,
+    /// When to begin.
+    pub start: Instant,
+}
+
+/// Serves a bus for ever.
+pub async fn run(station: Station) {
+    match station.bus.config.link.clone() {
+        Link::Can(interface) => can::listen(station, &interface).await,
+        Link::Candump(path) => can::replay(station, &path).await,
+        Link::Dump(path) => dump::serve(station, &path).await,
+        _ => {
+            let client = modbus::Client::new(&station.bus.config);
+            modbus::poll(station, client).await;
+        }
+    }
+}
+
+impl Order {
+    /// Gives the order back if it may be sent now, and refuses it if not.
+    fn if_still_wanted(self, device: &Device) -> Option<Self> {
+        if !device.is_online() {
+            self.settle(Outcome::Refused, "the device is offline");
+        } else if now() - self.placed > ORDER_LIFETIME || self.receipt.is_closed() {
+            self.settle(Outcome::Refused, "the bus was busy for too long");
+        } else {
+            return Some(self);
+        }
+        None
+    }
+
+    fn settle(self, outcome: Outcome, text: impl Into<String>) {
+        _ = self.receipt.send((outcome, text.into()));
+    }
+}
+
+impl Station {
+    /// A station that takes no orders and keeps no events, for the tools that only look.
+    pub fn detached(bus: Arc<Bus>) -> Self {
+        Self { bus, orders: mpsc::channel(1).1, report: Box::new(drop), start: now() }
+    }
+
+    fn ingest(&self, device: usize, block: Block, at: Moment, lifetime: Duration) -> Attention {
+        let (attention, report) = self.bus.devices[device].ingest(block, at, lifetime);
+        report.into_iter().for_each(&self.report);
+        attention
+    }
+
+    fn lose(&self, device: usize, cause: &str, at: Moment) {
+        self.bus.devices[device].lose(cause, at).into_iter().for_each(&self.report);
+    }
+
+    fn count(&self, cause: Cause) {
+        self.bus.health.lock().count_errors(cause, 1);
+    }
+
+    /// Tells the watchdog that the task is alive, and will be back within `within`.
+    fn promise_progress(&self, within: Duration) {
+        self.bus.health.lock().progress_due = now() + within;
+    }
+
+    /// Waits until `wake`, or for an order if one comes first.
+    async fn order_before(&mut self, wake: Instant) -> Option<Order> {
+        tokio::select! {
+            biased;
+            Some(order) = self.orders.recv() => Some(order),
+            () = tokio::time::sleep_until(wake.into()) => None,
+        }
+    }
+
+    /// Waits until `wake` on a link that cannot send.
+    async fn rest_until(&mut self, wake: Instant) {
+        self.promise_progress(wake.saturating_duration_since(now()));
+        while let Some(order) = self.order_before(wake).await {
+            order.settle(Outcome::Refused, format!("nothing can be sent on {}", self.bus.config.link));
+        }
+    }
+}

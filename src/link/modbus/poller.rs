@@ -1,0 +1,208 @@
+//! Carries out the planner's requests, and remote commands ahead of them.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use tracing::warn;
+
+use super::client::Client;
+use super::error::{RequestError, advice};
+use crate::input::brief;
+use crate::link::{Order, Station};
+use crate::model::{Block, Moment, Outcome, Span, now};
+use crate::plan::{Planner, Read, Step, Tier};
+use crate::store::Cause;
+
+/// A kind of error is logged again only after this long without one.
+const HUSH: Duration = Duration::from_secs(3600);
+
+const REPORT_EVERY: Duration = Duration::from_secs(1);
+
+struct Poller {
+    station: Station,
+    client: Client,
+    planner: Planner,
+    last_errors: BTreeMap<Cause, Instant>,
+    report_at: Instant,
+    /// The summary period at which the bus was last said to be overloaded.
+    overload_told: Duration,
+}
+
+pub async fn poll(station: Station, client: Client) {
+    let planner = station.bus.config.planner(station.start);
+    let report_at = station.start;
+    let mut poller = Poller {
+        station,
+        client,
+        planner,
+        last_errors: BTreeMap::new(),
+        report_at,
+        overload_told: Duration::ZERO,
+    };
+    loop {
+        poller.step().await;
+    }
+}
+
+impl Poller {
+    async fn step(&mut self) {
+        let started = now();
+        if started >= self.report_at {
+            self.report_plan(started);
+        }
+        if let Ok(order) = self.station.orders.try_recv() {
+            return self.obey(order).await;
+        }
+        match self.planner.next(started) {
+            Step::Read(read) => self.read(read, started).await,
+            Step::Wait(wake) => {
+                if let Some(order) = self.station.order_before(wake).await {
+                    self.obey(order).await;
+                }
+            }
+        }
+    }
+
+    async fn read(&mut self, read: Read, started: Instant) {
+        let address = self.station.bus.devices[read.device].config.address;
+        let result = self.client.read(address, read.sent).await;
+        let at = Moment::now();
+        self.account(read.device, started, at.instant, result.as_ref().err());
+        match result {
+            Ok(words) => {
+                let reply = Block { start: read.sent.start, words: &words };
+                let block = reply.within(read.wanted).unwrap_or(reply);
+                let attention = self.station.ingest(read.device, block, at, read.lifetime);
+                if let Some(refused) = self.planner.answered(read, started, at.instant, attention) {
+                    self.tell_of_refused(read.device, &refused);
+                }
+            }
+            Err(error) => {
+                let failure = error.cause() != Cause::Refused || self.planner.refused(read, at.instant);
+                if failure && self.planner.failed(read, started, at.instant) {
+                    self.station.lose(read.device, &error.explain(&self.station.bus.config.link), at);
+                }
+                // An error can come without any wait, and other buses share this thread.
+                tokio::task::yield_now().await;
+            }
+        }
+    }
+
+    async fn obey(&mut self, order: Order) {
+        let index = order.device;
+        let device = self.station.bus.devices[index].clone();
+        self.await_gap(index).await;
+        let Some(order) = order.if_still_wanted(&device) else { return };
+        for (done, write) in order.writes.iter().enumerate() {
+            self.await_gap(index).await;
+            let started = now();
+            let result = self.client.write(device.config.address, *write).await;
+            self.planner.interrupted(index, now());
+            self.account(index, started, now(), result.as_ref().err());
+            let Err(error) = result else { continue };
+            let outcome = match error.cause() {
+                Cause::Connect if done == 0 => Outcome::Refused,
+                Cause::Refused | Cause::Exception if done == 0 => Outcome::Rejected,
+                _ => Outcome::Unknown,
+            };
+            let progress = if done > 0 {
+                format!(", after {done} of {} words", order.writes.len())
+            } else {
+                String::new()
+            };
+            return order.settle(outcome, format!("{error}{progress}"));
+        }
+        order.settle(Outcome::Confirmed, "the controller confirmed it");
+    }
+
+    async fn await_gap(&mut self, device: usize) {
+        let ready = self.planner.ready_at(device);
+        self.station.promise_progress(ready.saturating_duration_since(now()) + self.client.longest_request());
+        if ready > now() {
+            tokio::time::sleep_until(ready.into()).await;
+        }
+    }
+
+    /// Counts a request and what went wrong around it, and logs each kind of trouble once.
+    fn account(&mut self, device: usize, started: Instant, now: Instant, error: Option<&RequestError>) {
+        let bus = &self.station.bus;
+        bus.health.lock().count_request(now - started, now);
+        let overheard = self.client.take_overheard();
+        let own = error.map(|error| (error.cause(), 1));
+        for (cause, count) in own
+            .into_iter()
+            .chain([(Cause::Late, overheard.late), (Cause::OtherMaster, overheard.other_masters)])
+        {
+            if count == 0 {
+                continue;
+            }
+            bus.health.lock().count_errors(cause, count);
+            let is_news = self.last_errors.insert(cause, now).is_none_or(|last| now - last > HUSH);
+            let (name, link) = (&bus.config.name, &bus.config.link);
+            match (cause, error) {
+                _ if !is_news => {}
+                // These have their own messages: the list of refused words, and the link event.
+                (Cause::Refused | Cause::Connect, _) => {}
+                (Cause::Late | Cause::OtherMaster, _) | (_, None) => {
+                    warn!(link = name, "{name}: {}", advice(cause, link))
+                }
+                (_, Some(error)) => warn!(
+                    link = name,
+                    "{} on {name}: {}",
+                    bus.devices[device].config.name,
+                    error.explain(link)
+                ),
+            }
+        }
+    }
+
+    fn tell_of_refused(&self, device: usize, refused: &[Span]) {
+        let config = &self.station.bus.devices[device].config;
+        let lost = |span: Span| refused.iter().any(|refused| refused.overlap(span).is_some());
+        let points = config
+            .profile
+            .points
+            .values()
+            .filter(|point| lost(point.span))
+            .map(|point| point.key().to_string());
+        let fields = config
+            .profile
+            .fields
+            .iter()
+            .filter(|field| lost(field.span))
+            .map(|field| format!("{} alarms", field.class));
+        let names: Vec<String> = fields.chain(points).collect();
+        let more = if names.len() > 8 { format!(" and {} more", names.len() - 8) } else { String::new() };
+        warn!(
+            device = &*config.name,
+            "{} refuses words {} (older firmware?); these are absent: {}{more}",
+            config.name,
+            Span::list(refused),
+            names[..names.len().min(8)].join(", "),
+        );
+    }
+
+    fn report_plan(&mut self, now: Instant) {
+        self.report_at = now + REPORT_EVERY;
+        // The planner never waits for more than a few seconds.
+        self.station.promise_progress(REPORT_EVERY * 4 + self.client.longest_request());
+        let forecast = self.planner.forecast();
+        let bus = &self.station.bus;
+        bus.health.lock().forecast = Some(forecast);
+        let [summary, core, rest] =
+            [Tier::Summary, Tier::Core, Tier::Rest].map(|tier| forecast.periods[tier as usize]);
+        if forecast.overloaded && forecast.measured_alarm_delay.is_some() && summary > self.overload_told * 3
+        {
+            self.overload_told = summary;
+            warn!(
+                link = bus.config.name,
+                "{} is overloaded and has slowed down: alarm summaries every {}, core values every {}, the rest every {}; \
+                 a higher baud rate, fewer devices or a shorter request_gap would help",
+                bus.config.name,
+                brief(summary),
+                brief(core),
+                brief(rest),
+            );
+        }
+    }
+}

@@ -1,0 +1,31 @@
+//! `sgd` monitors SmartGen generator controllers. `docs/architecture.md` is the map.
+//!
+//! The modules stand in the order of the data's path, and each imports only from those above it.
+
+mod input;
+
+mod model;
+
+mod profile;
+
+mod alarm;
+
+mod plan;
+
+mod config;
+
+mod store;
+
+mod link;
+
+mod export;
+
+mod simulator;
+
+mod service;
+
+mod cli;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

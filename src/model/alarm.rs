@@ -1,0 +1,68 @@
+//! Alarms and their classes.
+
+use serde::{Deserialize, Serialize};
+use strum::{Display, IntoStaticStr, VariantArray};
+
+use super::Name;
+
+/// The id of a fault that came and went between two polls, leaving only its self-locked bit.
+pub const UNIDENTIFIED: &str = "unidentified";
+
+/// What a controller does about an alarm, gravest first.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    Display,
+    IntoStaticStr,
+    VariantArray,
+    clap::ValueEnum,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+#[value(rename_all = "snake_case")]
+pub enum AlarmClass {
+    Shutdown,
+    TripAndStop,
+    Trip,
+    SafetyTripAndStop,
+    SafetyTrip,
+    Block,
+    Warning,
+    Indication,
+}
+
+impl AlarmClass {
+    /// Whether it stops the engine or opens the breaker.
+    pub fn trips(self) -> bool {
+        self <= Self::SafetyTrip
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Alarm {
+    pub class: AlarmClass,
+    #[serde(rename = "alarm")]
+    pub id: Name,
+}
+
+/// A set of classes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Classes(u8);
+
+impl Classes {
+    pub fn contains(self, class: AlarmClass) -> bool {
+        self.0 & (1 << class as u8) != 0
+    }
+
+    pub fn set(&mut self, class: AlarmClass, member: bool) {
+        self.0 = (self.0 & !(1 << class as u8)) | (u8::from(member) << class as u8);
+    }
+}

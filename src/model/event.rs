@@ -1,0 +1,150 @@
+//! Events: what the journal keeps and every consumer receives.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use strum::{Display, IntoStaticStr};
+
+use super::{Alarm, AlarmClass, Name, Time, Value, Values};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Event {
+    /// Rises and is never reused. The journal assigns it, together with `site` and `record`.
+    pub id: u64,
+    pub time: Time,
+    pub site: Name,
+    pub device: Name,
+    #[serde(flatten)]
+    pub change: Change,
+    pub text: String,
+    #[serde(flatten)]
+    pub sighting: Sighting,
+    /// The id of the first event of the trip record that this alarm belongs to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub record: Option<u64>,
+    /// The core values last read before the change.
+    pub context: Arc<Values>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, IntoStaticStr)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Change {
+    Alarm {
+        edge: Edge,
+        #[serde(flatten)]
+        alarm: Alarm,
+    },
+    Latch {
+        edge: Edge,
+        class: AlarmClass,
+    },
+    /// Raised when the device stops answering.
+    Link {
+        edge: Edge,
+    },
+    State {
+        point: Name,
+        from: Value,
+        to: Value,
+    },
+    Command {
+        command: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        value: Option<String>,
+        uid: u32,
+        outcome: Outcome,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Edge {
+    Raised,
+    Cleared,
+}
+
+/// How far a remote command got.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Outcome {
+    /// Allowed, and about to be sent.
+    Requested,
+    /// Never sent.
+    Refused,
+    Confirmed,
+    /// The controller answered with an exception.
+    Rejected,
+    /// Sent, but no reply came.
+    Unknown,
+}
+
+/// Why an event's time may not be the time of its cause.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Sighting {
+    /// It came and went between two polls.
+    pub transient: bool,
+    /// It was already so at the very first read.
+    pub initial: bool,
+    /// It happened while the service or the link was down.
+    pub after_gap: bool,
+}
+
+impl Edge {
+    pub fn to(active: bool) -> Self {
+        if active { Self::Raised } else { Self::Cleared }
+    }
+}
+
+impl Change {
+    pub fn class(&self) -> Option<AlarmClass> {
+        match self {
+            Self::Alarm { alarm, .. } => Some(alarm.class),
+            Self::Latch { class, .. } => Some(*class),
+            _ => None,
+        }
+    }
+
+    /// The alarm that this change raises, if it raises one.
+    pub fn raised(&self) -> Option<&Alarm> {
+        match self {
+            Self::Alarm { edge: Edge::Raised, alarm } => Some(alarm),
+            _ => None,
+        }
+    }
+}
+
+impl Event {
+    /// An event that the journal has yet to number.
+    pub fn new(device: Name, time: Time, change: Change, text: String) -> Self {
+        let (site, sighting, context) = Default::default();
+        Self { id: 0, time, site, device, change, text, sighting, record: None, context }
+    }
+}
+
+/// One line for a log or a terminal.
+impl fmt::Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { device, text, .. } = self;
+        match &self.change {
+            Change::Alarm { edge, alarm } => {
+                write!(f, "{device} {} {edge}: {text} ({})", alarm.class, alarm.id)
+            }
+            Change::Latch { edge, class } => write!(f, "{device} {class} latch {edge}"),
+            Change::Link { edge: Edge::Raised } => write!(f, "{device} offline: {text}"),
+            Change::Link { edge: Edge::Cleared } => write!(f, "{device} online"),
+            Change::State { point, from, to } => write!(f, "{device} {point}: {from} -> {to}"),
+            Change::Command { command, uid, outcome, .. } => {
+                write!(f, "{device} command {command} by uid {uid} {outcome}: {text}")
+            }
+        }?;
+        let Sighting { transient, initial, after_gap } = self.sighting;
+        [(transient, "transient"), (initial, "initial"), (after_gap, "after a gap")]
+            .iter()
+            .filter(|(marked, _)| *marked)
+            .try_for_each(|(_, mark)| write!(f, " [{mark}]"))
+    }
+}

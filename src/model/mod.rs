@@ -1,0 +1,20 @@
+//! Plain types that every other module speaks: words, values, alarms, events and the catalogue.
+
+mod alarm;
+pub mod catalogue;
+mod event;
+pub mod run;
+mod standing;
+mod time;
+mod value;
+mod words;
+
+pub use alarm::{Alarm, AlarmClass, Classes, UNIDENTIFIED};
+pub use event::{Change, Edge, Event, Outcome, Sighting};
+pub use standing::Standing;
+pub use time::{Moment, Time, now};
+pub use value::{Value, Values};
+pub use words::{Bit, Block, Span};
+
+/// A key, id or device name, shared rather than copied.
+pub type Name = std::sync::Arc<str>;

@@ -1,0 +1,128 @@
+//! Places in a controller's image of 16-bit words.
+
+use std::fmt;
+use std::ops::Range;
+
+/// The words from `start` up to, but without, `end`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Span {
+    pub start: usize,
+    pub end: usize,
+}
+
+impl Span {
+    pub fn new(start: usize, len: usize) -> Self {
+        Self { start, end: start + len }
+    }
+
+    pub fn len(self) -> usize {
+        self.end - self.start
+    }
+
+    pub fn range(self) -> Range<usize> {
+        self.start..self.end
+    }
+
+    pub fn covers(self, other: Self) -> bool {
+        self.start <= other.start && other.end <= self.end
+    }
+
+    pub fn overlap(self, other: Self) -> Option<Self> {
+        let shared = Self { start: self.start.max(other.start), end: self.end.min(other.end) };
+        (shared.start < shared.end).then_some(shared)
+    }
+
+    /// The smallest span that covers both.
+    pub fn join(self, other: Self) -> Self {
+        Self { start: self.start.min(other.start), end: self.end.max(other.end) }
+    }
+
+    /// `0-1, 7`, for a message.
+    pub fn list(spans: &[Self]) -> String {
+        spans.iter().map(Self::to_string).collect::<Vec<_>>().join(", ")
+    }
+
+    /// Sorts spans and joins those that overlap or lie fewer than `distance` words apart.
+    pub fn merge(spans: impl IntoIterator<Item = Self>, distance: usize) -> Vec<Self> {
+        let mut spans: Vec<Self> = spans.into_iter().collect();
+        spans.sort_unstable();
+        spans.dedup_by(|next, kept| {
+            let near = next.start < kept.end + distance;
+            if near {
+                *kept = kept.join(*next);
+            }
+            near
+        });
+        spans
+    }
+}
+
+impl fmt::Display for Span {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.len() {
+            0 | 1 => write!(f, "{}", self.start),
+            _ => write!(f, "{}-{}", self.start, self.end - 1),
+        }
+    }
+}
+
+/// One bit, counted from bit 0 of word 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Bit(pub usize);
+
+impl Bit {
+    pub fn new(word: usize, bit: usize) -> Self {
+        Self(word * 16 + bit)
+    }
+
+    pub fn word(self) -> usize {
+        self.0 / 16
+    }
+
+    pub fn index(self) -> usize {
+        self.0 % 16
+    }
+
+    pub fn mask(self) -> u16 {
+        1 << self.index()
+    }
+
+    pub fn write(self, image: &mut [u16], set: bool) {
+        let word = &mut image[self.word()];
+        *word = if set { *word | self.mask() } else { *word & !self.mask() };
+    }
+}
+
+impl fmt::Display for Bit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.word(), self.index())
+    }
+}
+
+/// The words that one reply or one CAN frame carried.
+#[derive(Clone, Copy, Debug)]
+pub struct Block<'a> {
+    pub start: usize,
+    pub words: &'a [u16],
+}
+
+impl<'a> Block<'a> {
+    pub fn span(self) -> Span {
+        Span::new(self.start, self.words.len())
+    }
+
+    /// The words of `span`, if the block holds all of them.
+    pub fn get(self, span: Span) -> Option<&'a [u16]> {
+        self.words.get(span.start.checked_sub(self.start)?..span.end - self.start)
+    }
+
+    /// The part of the block that lies in `span`.
+    pub fn within(self, span: Span) -> Option<Self> {
+        let shared = self.span().overlap(span)?;
+        Some(Self { start: shared.start, words: self.get(shared)? })
+    }
+
+    pub fn bit(self, bit: Bit) -> Option<bool> {
+        self.get(Span::new(bit.word(), 1)).map(|words| words[0] & bit.mask() != 0)
+    }
+}

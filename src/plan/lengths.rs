@@ -1,0 +1,62 @@
+//! An RTU reply does not say which registers it holds; only its length tells it from another. So
+//! each of a device's requests is padded to a length of its own, and a late or repeated reply can
+//! pass for no request but the one it answers.
+
+use std::time::{Duration, Instant};
+
+use crate::model::Span;
+
+const MOST_PADDING: usize = 16;
+
+/// A length that has not been used for this long is free again.
+const RESERVED_FOR: Duration = Duration::from_secs(120);
+
+#[derive(Debug, Default)]
+pub struct Lengths {
+    /// The last request of each length.
+    uses: Vec<Use>,
+}
+
+#[derive(Debug)]
+struct Use {
+    span: Span,
+    at: Instant,
+    /// Until when a reply to it may still be on its way.
+    open_until: Instant,
+}
+
+impl Lengths {
+    /// Pads `wanted` within `bounds`. If every length is taken, the one longest out of use is
+    /// shared, but never while a reply is outstanding: the error is the time to wait for.
+    pub fn choose(&self, wanted: Span, bounds: Span, longest: usize, now: Instant) -> Result<Span, Instant> {
+        let longest = longest.min(bounds.len()).min(wanted.len() + MOST_PADDING).max(wanted.len());
+        let candidates =
+            (wanted.len()..=longest).map(|len| Span::new(wanted.start.min(bounds.end - len), len));
+        let holder = |span: Span| self.uses.iter().find(|other| other.span.len() == span.len());
+        let ours = candidates.clone().find(|span| holder(*span).is_some_and(|holder| holder.span == *span));
+        let free = || {
+            candidates.clone().find(|span| holder(*span).is_none_or(|holder| now - holder.at > RESERVED_FOR))
+        };
+        if let Some(span) = ours.or_else(free) {
+            return Ok(span);
+        }
+        let taken = candidates.filter_map(|span| Some((holder(span)?.open_until, span))).min();
+        match taken {
+            Some((open_until, _)) if open_until > now => Err(open_until),
+            _ => Ok(taken.map_or(wanted, |(_, span)| span)),
+        }
+    }
+
+    /// Notes that a request has ended. One that got no good reply stays open for `doubt` more.
+    pub fn used(&mut self, span: Span, now: Instant, doubt: Duration) {
+        let mut latest = Use { span, at: now, open_until: now + doubt };
+        match self.uses.iter_mut().find(|other| other.span.len() == span.len()) {
+            Some(earlier) => {
+                // This reply may have been the earlier request's, and then its own is still to come.
+                latest.open_until = latest.open_until.max(earlier.open_until);
+                *earlier = latest;
+            }
+            None => self.uses.push(latest),
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! Decides which request goes next on a bus. It is pure: time is an argument and requests are
+//! return values. `docs/polling.md` explains the method.
+
+mod budget;
+mod cost;
+mod layout;
+mod lengths;
+mod member;
+mod refusals;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+pub use self::budget::Tier;
+use self::budget::{CAPACITY, PerTier};
+pub use self::cost::Cost;
+use self::cost::Meter;
+pub use self::layout::whole_map;
+pub use self::member::FAILURES_TO_OFFLINE;
+use self::member::{Claim, Member};
+use crate::alarm::Attention;
+use crate::model::Span;
+use crate::profile::Profile;
+
+const REVIEW_INTERVAL: Duration = Duration::from_secs(2);
+
+/// The share of the wire above which sweeping gives way to tiers, and below which it returns.
+const CROWDED: f64 = 0.9;
+const ROOMY: f64 = 0.6;
+
+/// What the planner knows of a link before its first request.
+#[derive(Clone, Copy, Debug)]
+pub struct Wire {
+    pub cost: Cost,
+    pub poll_interval: Duration,
+    pub timeout: Duration,
+    /// Whether a reply says which request it answers. Modbus TCP does; RTU does not.
+    pub numbered: bool,
+}
+
+#[derive(Debug)]
+pub struct Planner {
+    wire: Wire,
+    meter: Meter,
+    members: Vec<Member>,
+    review_at: Instant,
+    /// A starving value may go before the alarms, but not twice running.
+    starving_may_go: bool,
+    missed_polls: u64,
+}
+
+#[derive(Debug)]
+pub enum Step {
+    Read(Read),
+    Wait(Instant),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Read {
+    pub device: usize,
+    pub wanted: Span,
+    /// What to ask for: `wanted`, perhaps with a few more words to give the request its own length.
+    pub sent: Span,
+    /// How long its words stay fresh.
+    pub lifetime: Duration,
+    job: Option<usize>,
+}
+
+/// What a bus's plan comes to.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Forecast {
+    /// The share of the wire that the plan uses.
+    pub load: f64,
+    /// How long it takes to read everything once.
+    pub sweep: Duration,
+    /// The longest period of each tier, in the order of [`Tier`].
+    pub periods: [Duration; 4],
+    /// From a bit being set to its field having been read, at worst.
+    pub alarm_delay: Duration,
+    /// The same, from the intervals at which summaries have really been read.
+    pub measured_alarm_delay: Option<Duration>,
+    /// Whether alarm summaries are read less often than `poll_interval`.
+    pub overloaded: bool,
+    pub missed_polls: u64,
+}
+
+impl Planner {
+    /// `devices` gives each one's profile and request gap. The first requests are due at `start`.
+    pub fn new(
+        wire: Wire,
+        devices: impl IntoIterator<Item = (Arc<Profile>, Duration)>,
+        start: Instant,
+    ) -> Self {
+        let members =
+            devices.into_iter().map(|(profile, gap)| Member::new(profile, gap, wire, start)).collect();
+        let meter = Meter::new(wire.cost);
+        let mut planner =
+            Self { wire, meter, members, review_at: start, starving_may_go: true, missed_polls: 0 };
+        planner.review(start);
+        planner
+    }
+
+    pub fn next(&mut self, now: Instant) -> Step {
+        if now >= self.review_at {
+            self.review(now);
+        }
+        loop {
+            let mut wake = now + REVIEW_INTERVAL;
+            let mut best: Option<(Claim, usize, Option<usize>)> = None;
+            for (device, member) in self.members.iter().enumerate() {
+                match member.claim(now, self.starving_may_go) {
+                    Ok((claim, job)) if best.is_none_or(|(best, ..)| claim < best) => {
+                        best = Some((claim, device, job))
+                    }
+                    Ok(_) => {}
+                    Err(due) => wake = wake.min(due),
+                }
+            }
+            let Some((claim, device, job)) = best else { return Step::Wait(wake) };
+            // A dead neighbour's timeouts are part of the plan, and must not make values stale.
+            let troubled =
+                self.members.iter().enumerate().any(|(other, member)| other != device && member.failing());
+            let allowance = if troubled { self.wire.timeout } else { Duration::ZERO };
+            if let Some((wanted, sent, period)) = self.members[device].request(job, now) {
+                self.starving_may_go = !matches!(claim, Claim::Starving(_));
+                return Step::Read(Read { device, wanted, sent, lifetime: period * 3 + allowance, job });
+            }
+        }
+    }
+
+    /// Notes a good reply. Returns the words that the device refuses, when that list is newly complete.
+    pub fn answered(
+        &mut self,
+        read: Read,
+        started: Instant,
+        now: Instant,
+        attention: Attention,
+    ) -> Option<Vec<Span>> {
+        let mut changed = self.meter.record(read.sent.len(), now - started);
+        let count = self.members.len();
+        let member = &mut self.members[read.device];
+        match read.job {
+            Some(job) => self.missed_polls += member.complete(job, now),
+            None => member.come_online(now, read.device as f64 / count as f64),
+        }
+        changed |= member.heard(read, attention, now) || read.job.is_none();
+        if changed {
+            self.review_at = now;
+        }
+        member.newly_refused()
+    }
+
+    /// Notes that the device would not give these words. Returns whether that amounts to a failure.
+    pub fn refused(&mut self, read: Read, now: Instant) -> bool {
+        !self.members[read.device].work_around(read, now)
+    }
+
+    /// Notes a failed request. Returns whether the device now counts as offline.
+    pub fn failed(&mut self, read: Read, started: Instant, now: Instant) -> bool {
+        // Probes of dead devices together get a tenth of the wire, if anyone else needs it.
+        let others = || self.members.iter().enumerate().filter(|(index, _)| *index != read.device);
+        let dead = 1 + others().filter(|(_, member)| member.is_offline()).count();
+        let shared = others().any(|(_, member)| !member.is_offline());
+        let longest_pause = if shared { (now - started) * 10 * dead as u32 } else { Duration::ZERO };
+        let member = &mut self.members[read.device];
+        member.fail(read, now - started, longest_pause, now);
+        self.review_at = now;
+        member.is_offline()
+    }
+
+    /// When the device may next be sent a request that the planner did not choose.
+    pub fn ready_at(&self, device: usize) -> Instant {
+        self.members[device].gap_ends
+    }
+
+    /// Notes such a request.
+    pub fn interrupted(&mut self, device: usize, now: Instant) {
+        self.members[device].start_gap(now);
+    }
+
+    /// Lays out each device's requests and shares the wire, from the request times measured so far.
+    fn review(&mut self, now: Instant) {
+        self.review_at = now + REVIEW_INTERVAL;
+        let cost = self.meter.cost();
+        let poll = self.wire.poll_interval.as_secs_f64();
+        let capacity = CAPACITY - self.members.iter().map(Member::probe_load).sum::<f64>().min(0.5);
+        let polled = || self.members.iter().filter(|member| !member.is_offline());
+        let bus_load: f64 =
+            polled().map(|member| member.sweep_time(cost) / member.paced_sweep_time(cost).max(poll)).sum();
+        for member in &mut self.members {
+            let load = bus_load.max(member.paced_sweep_time(cost) / poll);
+            member.reshape(cost, load > if member.is_tiered() { ROOMY } else { CROWDED }, now);
+        }
+        let mut demand = PerTier::default();
+        for member in self.members.iter().filter(|member| !member.is_offline()) {
+            demand.iter_mut().zip(member.demand(cost)).for_each(|(sum, seconds)| *sum += seconds);
+        }
+        let periods = budget::periods(demand, capacity, poll);
+        self.members.iter_mut().for_each(|member| member.pace(periods, cost));
+    }
+
+    pub fn forecast(&self) -> Forecast {
+        let cost = self.meter.cost();
+        let mut forecast = Forecast { missed_polls: self.missed_polls, ..Forecast::default() };
+        for member in self.members.iter().filter(|member| !member.is_offline()) {
+            let periods = member.periods();
+            forecast.load += member
+                .demand(cost)
+                .iter()
+                .zip(periods)
+                .map(|(time, period)| time / period.as_secs_f64())
+                .sum::<f64>();
+            forecast.sweep += Duration::from_secs_f64(member.sweep_time(cost));
+            forecast
+                .periods
+                .iter_mut()
+                .zip(periods)
+                .for_each(|(longest, period)| *longest = period.max(*longest));
+            let reaction = member.reaction_time(cost);
+            forecast.alarm_delay = forecast.alarm_delay.max(periods[Tier::Summary as usize] + reaction);
+            let measured = member.summary_interval.map(|interval| interval + reaction);
+            forecast.measured_alarm_delay = forecast.measured_alarm_delay.max(measured);
+        }
+        forecast.overloaded =
+            forecast.periods[Tier::Summary as usize] > self.wire.poll_interval.mul_f64(1.05);
+        forecast
+    }
+}

@@ -1,0 +1,144 @@
+//! Remote commands, and the writes that each one puts on the wire.
+
+use anyhow::{Context, Result, bail, ensure};
+use indexmap::IndexMap;
+
+use super::file::{CommandEntry, ProfileFile};
+use super::{Form, Point, Profile, Protocol};
+use crate::input::unknown;
+use crate::model::catalogue::Catalogue;
+use crate::model::{Name, Value, run};
+
+#[derive(Debug)]
+pub struct Command {
+    pub text: Name,
+    pub action: Action,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    Send(Write),
+    /// Write a value from the command line to the point with this index.
+    Set(usize),
+}
+
+/// One message that changes something in a controller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Write {
+    Coil { address: u16, on: bool },
+    Register { address: u16, value: u16 },
+    Gateway { code: u8, data: u8 },
+}
+
+impl Command {
+    /// What to send, in order. A clock takes the local time unless it is given a `value`.
+    pub fn writes(&self, profile: &Profile, value: Option<&str>) -> Result<Vec<Write>> {
+        let point = match self.action {
+            Action::Send(write) => {
+                ensure!(value.is_none(), "this command takes no value");
+                return Ok(vec![write]);
+            }
+            Action::Set(index) => &profile.points[index],
+        };
+        let (value, wanted) = match (&point.form, value) {
+            (Form::Clock, None) => {
+                (Some(Value::text(jiff::ZonedDateTime::now().datetime())), "a system clock that is set")
+            }
+            (Form::Clock, Some(text)) => {
+                (Some(Value::text(text)), "a local time such as 2026-12-21T08:30:00")
+            }
+            (_, text) => (
+                text.and_then(|text| text.parse().ok()).map(Value::Number),
+                "a number that its words can hold",
+            ),
+        };
+        let mut image = vec![0; profile.size()];
+        value
+            .filter(|value| value.number().is_none_or(|number| number >= 0.0))
+            .and_then(|value| point.encode(&value, &mut image))
+            .with_context(|| format!("`{}` needs {wanted}", point.key()))?;
+        Ok(point
+            .span
+            .range()
+            .map(|word| Write::Register { address: word as u16, value: image[word] })
+            .collect())
+    }
+
+    /// The words that `sgd points --commands` shows for it.
+    pub fn describe(&self, profile: &Profile) -> String {
+        match self.action {
+            Action::Send(Write::Coil { address, on }) => {
+                format!("coil {address} {}", if on { "FF00" } else { "0000" })
+            }
+            Action::Send(Write::Register { address, value }) => format!("word {address} = {value}"),
+            Action::Send(Write::Gateway { code, data }) => format!("code 0x{code:02X} data {data}"),
+            Action::Set(index) => format!("words {}", profile.points[index].span),
+        }
+    }
+
+    /// Whether `write` is this command, or a part of it.
+    pub fn includes(&self, write: Write, profile: &Profile) -> bool {
+        match (self.action, write) {
+            (Action::Set(index), Write::Register { address, .. }) => {
+                profile.points[index].span.range().contains(&address.into())
+            }
+            _ => self.action == Action::Send(write),
+        }
+    }
+}
+
+pub fn build(
+    file: &ProfileFile,
+    points: &IndexMap<Name, Point>,
+    catalogue: &Catalogue,
+) -> Result<IndexMap<Name, Command>> {
+    let mut commands = IndexMap::new();
+    for (pattern, entry) in &file.commands {
+        let mut add_run = || {
+            ensure!(
+                entry.code.is_some() == (file.protocol == Some(Protocol::Can)),
+                "CAN commands have a `code`; Modbus commands a `coil` or `write`"
+            );
+            let sides: &[_] = if entry.switch { &[("_on", true), ("_off", false)] } else { &[("", true)] };
+            for (place, member) in run::expand(pattern)?.iter().enumerate() {
+                for (suffix, on) in sides {
+                    let name = format!("{}{suffix}", member.name);
+                    let known = catalogue.commands.get_key_value(name.as_str());
+                    let (name, text) =
+                        known.with_context(|| unknown("command", &name, catalogue.commands.keys()))?;
+                    let action = action(entry, place, *on, points)?;
+                    commands.insert(name.clone(), Command { text: text.clone(), action });
+                }
+            }
+            anyhow::Ok(())
+        };
+        add_run().with_context(|| format!("commands.{pattern:?}"))?;
+    }
+    Ok(commands)
+}
+
+fn action(entry: &CommandEntry, place: usize, on: bool, points: &IndexMap<Name, Point>) -> Result<Action> {
+    const PAST_THE_END: &str = "the run goes past the highest number";
+    Ok(match (entry.coil, entry.code, &entry.write) {
+        (Some(first), None, None) => Action::Send(Write::Coil {
+            address: u16::try_from(usize::from(first) + place).context(PAST_THE_END)?,
+            on,
+        }),
+        (None, Some(first), None) => {
+            let code = u8::try_from(usize::from(first) + place).context(PAST_THE_END)?;
+            Action::Send(Write::Gateway { code, data: u8::from(entry.switch && on) })
+        }
+        (None, None, Some(keys)) if !entry.switch => {
+            let keys = run::expand(keys)?;
+            let key = &keys.get(place).context("`write` needs a run as long as the command's")?.name;
+            let (index, _, point) =
+                points.get_full(key.as_str()).with_context(|| unknown("point", key, points.keys()))?;
+            ensure!(
+                matches!(point.form, Form::Number(_) | Form::Duration | Form::Clock),
+                "`{key}` cannot be written"
+            );
+            Action::Set(index)
+        }
+        _ => bail!("give one of `coil`, `code` and `write`; `switch` goes with the first two"),
+    })
+}

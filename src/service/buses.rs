@@ -1,0 +1,136 @@
+//! The thread that polls, with a task for each bus.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::Result;
+use tokio::runtime::Handle;
+use tokio::sync::{mpsc, watch};
+use tokio::task::JoinHandle;
+
+use crate::config::{BusConfig, DeviceConfig};
+use crate::link::{self, Order, Station};
+use crate::model::{Name, now};
+use crate::store::journal::Journal;
+use crate::store::{Bus, Device};
+
+/// Buses poll in step, which saves wake-ups, in groups of this many, which keeps the bursts short.
+const IN_STEP: usize = 64;
+
+const WAITING_ORDERS: usize = 4;
+
+/// Where to hand in an order for a device.
+#[derive(Clone, Debug)]
+pub struct Desk {
+    pub device: Arc<Device>,
+    /// Its place on its bus.
+    pub place: usize,
+    pub orders: mpsc::Sender<Order>,
+}
+
+pub type Desks = HashMap<Name, Desk>;
+
+pub struct Buses {
+    runtime: Handle,
+    journal: Journal,
+    running: HashMap<String, Running>,
+    desks: watch::Sender<Desks>,
+}
+
+struct Running {
+    bus: Arc<Bus>,
+    orders: mpsc::Sender<Order>,
+    task: JoinHandle<()>,
+}
+
+/// Starts a runtime on a thread of its own, for as long as the process lives.
+pub fn runtime_thread(name: &str) -> Result<Handle> {
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(16).build()?;
+    let handle = runtime.handle().clone();
+    std::thread::Builder::new()
+        .name(name.into())
+        .spawn(move || runtime.block_on(std::future::pending::<()>()))?;
+    Ok(handle)
+}
+
+impl Buses {
+    pub fn new(journal: Journal) -> Result<Self> {
+        Ok(Self {
+            runtime: runtime_thread("buses")?,
+            journal,
+            running: HashMap::new(),
+            desks: watch::Sender::default(),
+        })
+    }
+
+    pub fn desks(&self) -> watch::Receiver<Desks> {
+        self.desks.subscribe()
+    }
+
+    /// Makes the running buses those of `configs`. An unchanged one never notices.
+    pub async fn apply(&mut self, configs: &[BusConfig]) -> Vec<Arc<Bus>> {
+        let wanted: HashMap<&String, &BusConfig> =
+            configs.iter().map(|config| (&config.name, config)).collect();
+        let outdated: Vec<_> =
+            self.running.extract_if(|name, running| wanted.get(name) != Some(&&running.bus.config)).collect();
+        let mut spare = HashMap::new();
+        for (name, Running { bus, task, .. }) in outdated {
+            task.abort();
+            // Its port must be closed, and its last events reported, before a successor starts.
+            _ = task.await;
+            spare.extend(
+                bus.devices.iter().map(|device| ((name.clone(), device.config.name.clone()), device.clone())),
+            );
+        }
+        let standings = self.journal.standings().await;
+        let (began, groups) = (now(), configs.len().div_ceil(IN_STEP) as u32);
+        for (index, config) in configs.iter().enumerate() {
+            if self.running.contains_key(&config.name) {
+                continue;
+            }
+            let device = |wanted: &DeviceConfig| {
+                let unchanged = spare
+                    .remove(&(config.name.clone(), wanted.name.clone()))
+                    .filter(|device| device.config == *wanted);
+                let standing =
+                    || standings.get(&wanted.name).map(|standing| (**standing).clone()).unwrap_or_default();
+                unchanged.unwrap_or_else(|| Device::new(wanted.clone(), standing()))
+            };
+            let start = began
+                + config.poll_interval.min(BusConfig::DEFAULT_INTERVAL) * (index / IN_STEP) as u32 / groups;
+            self.running
+                .insert(config.name.clone(), self.start(Bus::with_devices(config.clone(), device), start));
+        }
+        self.desks.send_replace(self.running.values().flat_map(Running::desks).collect());
+        configs.iter().map(|config| self.running[&config.name].bus.clone()).collect()
+    }
+
+    fn start(&self, bus: Arc<Bus>, start: Instant) -> Running {
+        let (orders, inbox) = mpsc::channel(WAITING_ORDERS);
+        let journal = self.journal.clone();
+        let station = Station {
+            bus: bus.clone(),
+            orders: inbox,
+            report: Box::new(move |report| journal.report(report)),
+            start,
+        };
+        Running { bus, orders, task: self.runtime.spawn(link::run(station)) }
+    }
+
+    pub fn stop(&mut self) {
+        self.running.drain().for_each(|(_, running)| running.task.abort());
+    }
+}
+
+impl Running {
+    fn desks(&self) -> impl Iterator<Item = (Name, Desk)> {
+        let desk = |(place, device): (usize, &Arc<Device>)| Desk {
+            device: device.clone(),
+            place,
+            orders: self.orders.clone(),
+        };
+        self.bus.devices.iter().enumerate().map(desk).map(|desk| (desk.device.config.name.clone(), desk))
+    }
+}

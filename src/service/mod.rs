@@ -1,0 +1,200 @@
+//! Wires the parts together, and takes them through start, reload and shutdown.
+//!
+//! The buses have one thread to themselves. The outputs share the main thread, and the journal and
+//! the backlog have one each.
+
+mod buses;
+pub mod commands;
+mod event_log;
+pub mod logging;
+mod supervisor;
+
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use tokio::net::TcpListener;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::watch;
+use tokio::task::{JoinHandle, JoinSet};
+use tokio::time::timeout;
+use tracing::{error, info, warn};
+
+use self::buses::Buses;
+pub use self::buses::runtime_thread;
+use self::commands::CommandSocket;
+use self::supervisor::Supervisor;
+use crate::config::{Config, HttpConfig};
+use crate::export::{self, MqttHealth, Sources};
+use crate::store::Plant;
+use crate::store::backlog::Backlog;
+use crate::store::journal::{Journal, Policy};
+
+/// The goodbye to the broker and the last writes each get this long, to end within two seconds.
+const LAST_STEP: Duration = Duration::from_millis(850);
+
+pub struct Service {
+    config: Config,
+    sources: Sources,
+    plant: watch::Sender<Arc<Plant>>,
+    buses: Buses,
+    http: JoinSet<()>,
+    pub address: SocketAddr,
+    mqtt: Option<(watch::Sender<bool>, JoinHandle<()>)>,
+    commands: Option<CommandSocket>,
+    signals: [Signal; 3],
+}
+
+impl Service {
+    pub async fn start(config: Config) -> Result<Self> {
+        let signals = [
+            signal(SignalKind::terminate())?,
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::hangup())?,
+        ];
+        supervisor::end_process_on_panic();
+        raise_open_file_limit();
+        let journal = Journal::open(&config.state_dir, config.site.clone(), policy(&config))?;
+        let backlog = Backlog::open(&config.state_dir, config.storage.backlog_bytes)?;
+        let listener = listen(config.http.listen).await?;
+        CommandSocket::remove_stale(&config.state_dir);
+        tokio::spawn(event_log::follow(journal.clone(), journal.latest()));
+        let plant = watch::Sender::new(Arc::new(Plant { site: config.site.clone(), buses: Vec::new() }));
+        let mut service = Self {
+            buses: Buses::new(journal.clone())?,
+            sources: Sources { plant: plant.subscribe(), journal, backlog, mqtt: Arc::default() },
+            address: listener.local_addr()?,
+            plant,
+            config,
+            http: JoinSet::new(),
+            mqtt: None,
+            commands: None,
+            signals,
+        };
+        service.apply_buses().await;
+        service.serve_http(listener, service.config.http.clone());
+        service.start_mqtt();
+        Ok(service)
+    }
+
+    /// Runs until told to stop. SIGHUP reads `path` again.
+    pub async fn run(mut self, path: &Path) {
+        let mut supervisor = Supervisor::ready(&self.sources);
+        loop {
+            let [terminate, interrupt, hangup] = &mut self.signals;
+            tokio::select! {
+                _ = terminate.recv() => break,
+                _ = interrupt.recv() => break,
+                _ = hangup.recv() => {
+                    supervisor.reloading();
+                    let result = self.reload(path).await;
+                    match &result {
+                        Ok(()) => info!("reloaded {}", path.display()),
+                        Err(cause) => error!("not reloaded, so the old config stays: {cause:#}"),
+                    }
+                    supervisor.reloaded(result.is_ok(), &self.sources);
+                }
+                () = supervisor.next_round() => supervisor.check(&self.sources),
+            }
+        }
+        supervisor.stopping();
+        self.commands = None;
+        self.buses.stop();
+        _ = timeout(LAST_STEP, self.stop_mqtt()).await;
+        let Sources { journal, backlog, .. } = &self.sources;
+        if timeout(LAST_STEP, async { tokio::join!(journal.flush(), backlog.flush()) }).await.is_err() {
+            warn!("the disk did not take the last writes in time");
+        }
+        info!("stopped");
+    }
+
+    async fn reload(&mut self, path: &Path) -> Result<()> {
+        let config = Config::load(path)?;
+        ensure!(
+            config.site == self.config.site && config.state_dir == self.config.state_dir,
+            "a change of site or state_dir needs a restart"
+        );
+        if config.http != self.config.http {
+            self.move_http(&config.http).await?;
+        }
+        let mqtt_changed = config.mqtt != self.config.mqtt;
+        if mqtt_changed {
+            self.stop_mqtt().await;
+        }
+        self.config = config;
+        self.sources.journal.set_policy(policy(&self.config));
+        self.sources.backlog.set_limit(self.config.storage.backlog_bytes);
+        self.apply_buses().await;
+        if mqtt_changed {
+            self.start_mqtt();
+        }
+        Ok(())
+    }
+
+    async fn apply_buses(&mut self) {
+        self.config.warnings().iter().for_each(|warning| warn!("{warning}"));
+        let buses = self.buses.apply(&self.config.buses).await;
+        self.plant.send_replace(Plant { site: self.config.site.clone(), buses }.into());
+        if self.config.devices().all(|device| device.allow_commands.is_empty()) {
+            self.commands = None;
+        } else if self.commands.is_none() {
+            let socket =
+                CommandSocket::open(&self.config.state_dir, self.buses.desks(), self.sources.journal.clone());
+            self.commands = socket.inspect_err(|cause| error!("commands cannot be taken: {cause:#}")).ok();
+        }
+    }
+
+    fn serve_http(&mut self, listener: TcpListener, config: HttpConfig) {
+        self.address = listener.local_addr().unwrap_or(config.listen);
+        let scheme = if config.tls.is_some() { "https" } else { "http" };
+        info!("serving {scheme}://{}/", self.address);
+        self.http.spawn(export::http::serve(listener, config, self.sources.clone()));
+    }
+
+    /// The old socket goes first, as the new one may want its port. If the new one fails, it comes back.
+    async fn move_http(&mut self, config: &HttpConfig) -> Result<()> {
+        self.http.shutdown().await;
+        match listen(config.listen).await {
+            Ok(listener) => self.serve_http(listener, config.clone()),
+            Err(error) => {
+                self.serve_http(listen(self.address).await?, self.config.http.clone());
+                return Err(error);
+            }
+        }
+        Ok(())
+    }
+
+    fn start_mqtt(&mut self) {
+        *self.sources.mqtt.lock() = self.config.mqtt.as_ref().map(|_| MqttHealth::default());
+        self.mqtt = self.config.mqtt.clone().map(|config| {
+            let (stop, stopped) = watch::channel(false);
+            (stop, tokio::spawn(export::mqtt::publish(config, self.sources.clone(), stopped)))
+        });
+    }
+
+    async fn stop_mqtt(&mut self) {
+        if let Some((stop, task)) = self.mqtt.take() {
+            stop.send_replace(true);
+            _ = task.await;
+        }
+    }
+}
+
+fn policy(config: &Config) -> Policy {
+    Policy { storage: config.storage, has_broker: config.mqtt.is_some() }
+}
+
+async fn listen(address: SocketAddr) -> Result<TcpListener> {
+    TcpListener::bind(address)
+        .await
+        .with_context(|| format!("cannot serve HTTP on {address}; is another sgd running? Set http.listen"))
+}
+
+/// Each bus takes a file descriptor, and the usual soft limit is 1024.
+pub fn raise_open_file_limit() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let limit = getrlimit(Resource::Nofile);
+    _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
+}

@@ -1,0 +1,100 @@
+//! Simulated CAN gateways: on a SocketCAN interface, or written as a `candump` log, which may be a pipe.
+
+use std::fs::File;
+use std::io::Write as _;
+use std::ops::Range;
+use std::path::Path;
+
+use anyhow::{Result, anyhow, bail};
+use tracing::warn;
+
+use super::Shared;
+use crate::config::Link;
+use crate::link::can::{Frame, Message, ROUND, Socket, candump};
+use crate::model::Time;
+use crate::profile::{WORDS_PER_FRAME, Write};
+
+/// A round goes out in this many bursts.
+const BURSTS: usize = 8;
+
+pub fn start(link: &Link, sets: Range<usize>, shared: Shared) -> Result<()> {
+    match link.clone() {
+        Link::Can(interface) => {
+            _ = tokio::spawn(broadcast(
+                Socket::open(&interface).map_err(|cause| anyhow!(cause))?,
+                sets,
+                shared,
+            ))
+        }
+        Link::Candump(path) => {
+            _ = std::thread::Builder::new()
+                .name("gateways".into())
+                .spawn(move || log(&path, &sets, &shared))?
+        }
+        _ => bail!("{link} is not a CAN link"),
+    }
+    Ok(())
+}
+
+/// The frames of one burst from every gateway that is on.
+fn burst(number: usize, sets: &Range<usize>, shared: &Shared) -> Vec<Frame> {
+    let plant = shared.plant.lock();
+    let controllers = plant.sets[sets.clone()].iter().map(|set| &set.controller);
+    let live = controllers.filter(|controller| controller.powered && *shared.plugged.borrow());
+    live.flat_map(|controller| {
+        let (frames, _) = controller.image.as_chunks::<WORDS_PER_FRAME>();
+        let each = frames.len().div_ceil(BURSTS);
+        let ours = frames.iter().enumerate().skip(number % BURSTS * each).take(each);
+        ours.map(|(index, words)| {
+            Message::Words { start: index * WORDS_PER_FRAME, words: *words }.encode(controller.address)
+        })
+    })
+    .collect()
+}
+
+fn log(path: &Path, sets: &Range<usize>, shared: &Shared) {
+    let write = || {
+        let mut file = File::create(path)?;
+        (0..).try_for_each(|number| {
+            std::thread::sleep(ROUND / BURSTS as u32);
+            let lines: String = burst(number, sets, shared)
+                .into_iter()
+                .map(|frame| candump::format(frame, Time::now()))
+                .collect();
+            file.write_all(lines.as_bytes())
+        })
+    };
+    // A pipe's reader may leave and come back.
+    while let Err(error) = write() {
+        if error.kind() != std::io::ErrorKind::BrokenPipe {
+            return warn!("cannot write {}: {error}", path.display());
+        }
+    }
+}
+
+async fn broadcast(socket: Socket, sets: Range<usize>, shared: Shared) {
+    let mut ticks = tokio::time::interval(ROUND / BURSTS as u32);
+    let mut number = 0;
+    loop {
+        let frames = tokio::select! {
+            _ = ticks.tick() => {
+                number += 1;
+                burst(number - 1, &sets, &shared)
+            }
+            Ok(frame) = socket.receive() => Vec::from_iter(obey(frame, &sets, &shared)),
+        };
+        for frame in frames {
+            // While the interface is down, frames are lost, as a real gateway's would be.
+            _ = socket.send(frame).await;
+        }
+    }
+}
+
+fn obey(frame: Frame, sets: &Range<usize>, shared: &Shared) -> Option<Frame> {
+    let (address, Message::Command { code, data }) = frame.decode()? else { return None };
+    let mut plant = shared.plant.lock();
+    let set = plant.sets[sets.clone()]
+        .iter_mut()
+        .find(|set| set.controller.address == address && set.controller.powered)?;
+    set.obey(Write::Gateway { code, data }).then(|| Message::Confirmation { code, data }.encode(address))
+}

@@ -1,0 +1,94 @@
+//! A simulated controller's words: values, alarm bits and self-locked bits.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+
+use crate::config::DeviceConfig;
+use crate::input::unknown;
+use crate::model::{AlarmClass, Block, Name, Value};
+use crate::profile::{Field, Profile, Write};
+
+#[derive(Debug)]
+pub struct Controller {
+    pub name: Name,
+    pub address: u8,
+    pub profile: Arc<Profile>,
+    pub image: Vec<u16>,
+    pub powered: bool,
+}
+
+impl Controller {
+    pub fn new(config: DeviceConfig) -> Self {
+        let DeviceConfig { name, address, profile, .. } = config;
+        Self { name, address, image: vec![0; profile.size()], profile, powered: true }
+    }
+
+    /// Shows a value, and returns whether the model has the point and can hold it.
+    pub fn show(&mut self, key: &str, value: &Value) -> bool {
+        self.profile.points.get(key).and_then(|point| point.encode(value, &mut self.image)).is_some()
+    }
+
+    pub fn value(&self, key: &str) -> Option<Value> {
+        self.profile.points.get(key)?.decode(Block { start: 0, words: &self.image })
+    }
+
+    pub fn set_alarm(&mut self, class: AlarmClass, id: &str, active: bool) -> Result<()> {
+        let profile = self.profile.clone();
+        let field =
+            profile.field(class).with_context(|| format!("{} has no class {class}", profile.model))?;
+        let names = field.names.values().map(|name| &name.id);
+        let bit = field.bits_of(id).next().with_context(|| unknown("alarm", id, names))?;
+        bit.write(&mut self.image, active);
+        self.summarise(false);
+        Ok(())
+    }
+
+    pub fn set_every_alarm(&mut self, active: bool) {
+        for bit in self.profile.fields.iter().flat_map(|field| field.names.keys()) {
+            bit.write(&mut self.image, active);
+        }
+        self.summarise(false);
+    }
+
+    /// Releases the self-locked bits whose faults are gone.
+    pub fn acknowledge(&mut self) {
+        self.summarise(true);
+    }
+
+    /// Whether an alarm of such a class is active.
+    pub fn has_alarm(&self, wanted: impl Fn(AlarmClass) -> bool) -> bool {
+        self.profile.fields.iter().any(|field| wanted(field.class) && self.is_active(field))
+    }
+
+    fn is_active(&self, field: &Field) -> bool {
+        self.image[field.span.range()].iter().any(|word| *word != 0)
+    }
+
+    fn summarise(&mut self, release: bool) {
+        let mut any_latched = false;
+        for field in &self.profile.fields {
+            let active = self.is_active(field);
+            if let Some(live) = field.live {
+                live.write(&mut self.image, active);
+            }
+            if let Some(latch) = field.latch {
+                let held = !release && self.image[latch.word()] & latch.mask() != 0;
+                latch.write(&mut self.image, active || held);
+                any_latched |= active || held;
+            }
+        }
+        self.show("alarm.any", &Value::Flag(self.has_alarm(|_| true)));
+        self.show("alarm.any_latched", &Value::Flag(any_latched));
+    }
+
+    /// Takes a write, and names the command that it belongs to; `None` if the model has no such write.
+    pub fn accept(&mut self, write: Write) -> Option<Name> {
+        let (name, _) =
+            self.profile.commands.iter().find(|(_, command)| command.includes(write, &self.profile))?;
+        if let Write::Register { address, value } = write {
+            self.image[usize::from(address)] = value;
+        }
+        Some(name.clone())
+    }
+}

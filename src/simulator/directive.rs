@@ -1,0 +1,83 @@
+//! What a user or a test can tell the running simulator to do.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use clap::ValueEnum;
+use serde_json::json;
+
+use super::Shared;
+use super::genset::Genset;
+use crate::input::unknown;
+use crate::model::{AlarmClass, Time, Value, now};
+
+pub const HELP: &str = "\
+Directives, one a line on standard input (DEVICE may be `all`):
+  raise DEVICE CLASS ALARM   set an alarm's bit
+  clear DEVICE CLASS ALARM
+  pulse DEVICE CLASS ALARM   raise and clear it between two polls
+  ack DEVICE                 release the self-locked bits
+  storm DEVICE               set every alarm bit
+  calm DEVICE                clear every alarm bit
+  set DEVICE KEY VALUE       fix a point's value
+  off DEVICE                 switch a controller off
+  on DEVICE                  and on again; this also ends `stall` and `set`
+  reboot DEVICE              its counters read 0 for three seconds
+  stall DEVICE               its words freeze, as behind a CAN gateway that has lost it
+  unplug                     pull the cable: ports vanish and connections are refused
+  plug
+  fault FAULT...             add link faults
+  stats                      count the requests so far, by function code
+Each is answered on standard output with a line of JSON that has its time.";
+
+const BOOT: Duration = Duration::from_secs(3);
+
+pub fn carry_out(line: &str, shared: &Shared) -> Result<serde_json::Value> {
+    let mut plant = shared.plant.lock();
+    let mut answer = json!({ "time": Time::now(), "done": line.trim() });
+    match line.split_whitespace().collect::<Vec<_>>()[..] {
+        ["stats"] => answer["requests"] = json!(plant.requests),
+        [verb @ ("plug" | "unplug")] => _ = shared.plugged.send_replace(verb == "plug"),
+        ["fault", ref faults @ ..] => faults.iter().try_for_each(|fault| plant.faults.add(fault))?,
+        [verb, device, ref arguments @ ..] => {
+            let names = plant.sets.iter().map(|set| &*set.controller.name);
+            ensure!(
+                device == "all" || names.clone().any(|name| name == device),
+                unknown("device", device, names)
+            );
+            let mut chosen =
+                plant.sets.iter_mut().filter(|set| device == "all" || &*set.controller.name == device);
+            chosen.try_for_each(|set| direct(set, verb, arguments))?;
+        }
+        _ => bail!("not a directive; see `sgd simulate --help`"),
+    }
+    Ok(answer)
+}
+
+fn direct(set: &mut Genset, verb: &str, arguments: &[&str]) -> Result<()> {
+    let controller = &mut set.controller;
+    match (verb, arguments) {
+        ("raise" | "clear" | "pulse", [class, id]) => {
+            let class =
+                AlarmClass::from_str(class, true).map_err(|_| anyhow!("`{class}` is not an alarm class"))?;
+            controller.set_alarm(class, id, verb != "clear")?;
+            controller.set_alarm(class, id, verb == "raise")?;
+        }
+        ("ack", []) => controller.acknowledge(),
+        ("storm" | "calm", []) => controller.set_every_alarm(verb == "storm"),
+        ("set", [key, text]) => {
+            let value = serde_json::from_str(text).unwrap_or_else(|_| Value::text(text));
+            controller
+                .show(key, &value)
+                .then_some(())
+                .with_context(|| format!("{} has no `{key}` that can be {text}", controller.name))?;
+            set.pinned.insert((*key).into(), value);
+        }
+        ("off", []) => controller.powered = false,
+        ("on", []) => (controller.powered, set.frozen, set.pinned) = (true, false, Default::default()),
+        ("reboot", []) => set.booting_until = Some(now() + BOOT),
+        ("stall", []) => set.frozen = true,
+        _ => bail!("not a directive; see `sgd simulate --help`"),
+    }
+    Ok(())
+}

@@ -1,0 +1,309 @@
+//! A diesel generator: how it starts, synchronises, takes load and stops, and what its panel shows.
+
+use std::collections::HashMap;
+use std::time::Instant;
+
+use jiff::SignedDuration;
+use jiff::civil::DateTime;
+use strum::IntoStaticStr;
+
+use super::controller::Controller;
+use crate::model::{AlarmClass, Value};
+use crate::profile::Write;
+
+pub const RATED_KW: f64 = 500.0;
+const RATED_RPM: f64 = 1500.0;
+const RATED_VOLTS: f64 = 400.0;
+const POWER_FACTOR: f64 = 0.86;
+
+/// Named as the profiles name them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+enum Phase {
+    Standby,
+    Cranking,
+    WarmingUp,
+    WaitingForLoad,
+    Running,
+    Cooling,
+    Stopping,
+}
+
+#[derive(Debug)]
+pub struct Genset {
+    pub controller: Controller,
+    pub wanted: bool,
+    /// Starved of fuel, it is driven by the other sets.
+    pub starved: bool,
+    pub overheating: bool,
+    /// A gateway that has lost its controller repeats its last words.
+    pub frozen: bool,
+    /// While it boots, its counters read 0.
+    pub booting_until: Option<Instant>,
+    /// Values that a directive has fixed.
+    pub pinned: HashMap<String, Value>,
+    pub kilowatts: f64,
+    mode: String,
+    phase: Phase,
+    seconds_in_phase: f64,
+    close_wanted: bool,
+    rpm: f64,
+    coolant: f64,
+    fuel: f64,
+    run_hours: f64,
+    kilowatt_hours: f64,
+    starts: f64,
+    clock_offset: SignedDuration,
+    /// The words of the clock are written one by one, and must stand still meanwhile.
+    clock_held: f64,
+}
+
+/// What every set sees of the plant in one step.
+#[derive(Clone, Copy, Debug)]
+pub struct Busbar {
+    pub live: bool,
+    pub hertz: f64,
+    /// Each connected set's share of the load.
+    pub share: f64,
+    pub total: f64,
+    pub clock: DateTime,
+    pub now: Instant,
+}
+
+/// Moves `value` toward `target` with a time constant of `lag` seconds.
+fn approach(value: &mut f64, target: f64, seconds: f64, lag: f64) {
+    *value += (target - *value) * (1.0 - (-seconds / lag).exp());
+}
+
+impl Genset {
+    pub fn new(mut controller: Controller, running: bool, random: &mut fastrand::Rng) -> Self {
+        for (key, value) in [("controller.software_version", 1.2), ("controller.hardware_version", 1.0)] {
+            controller.show(key, &Value::Number(value));
+        }
+        let run_hours = 2000.0 + random.f64() * 9000.0;
+        Self {
+            controller,
+            wanted: running,
+            starved: false,
+            overheating: false,
+            frozen: false,
+            booting_until: None,
+            pinned: HashMap::new(),
+            kilowatts: if running { RATED_KW / 2.0 } else { 0.0 },
+            mode: "auto".into(),
+            phase: if running { Phase::Running } else { Phase::Standby },
+            seconds_in_phase: 0.0,
+            close_wanted: true,
+            rpm: if running { RATED_RPM } else { 0.0 },
+            coolant: if running { 82.0 } else { 45.0 },
+            fuel: 60.0 + random.f64() * 35.0,
+            run_hours,
+            kilowatt_hours: run_hours * 260.0,
+            starts: (run_hours / 9.0).round(),
+            clock_offset: SignedDuration::ZERO,
+            clock_held: 0.0,
+        }
+    }
+
+    pub fn on_load(&self) -> bool {
+        self.phase == Phase::Running
+    }
+
+    /// Obeys a write, and returns whether the model has it.
+    pub fn obey(&mut self, write: Write) -> bool {
+        let Some(command) = self.controller.accept(write) else { return false };
+        let written = |key| self.controller.value(key).and_then(|value| value.number()).unwrap_or_default();
+        match &*command {
+            "start" => (self.wanted, self.close_wanted) = (true, true),
+            "stop" => self.wanted = false,
+            "quick_stop" if self.phase != Phase::Standby => {
+                (self.wanted, self.phase, self.seconds_in_phase) = (false, Phase::Stopping, 0.0)
+            }
+            "auto" | "semi_auto" | "manual" | "test" => self.mode = command.to_string(),
+            "gen_close" | "gen_open" => self.close_wanted = &*command == "gen_close",
+            "gen_toggle" => self.close_wanted = !self.on_load(),
+            "mains_toggle" => self.toggle("mains.breaker_closed"),
+            "mute" => _ = self.controller.show("alarm.muted", &Value::Flag(true)),
+            "ack" => self.controller.acknowledge(),
+            "reset" => {
+                self.controller.set_every_alarm(false);
+                self.controller.acknowledge();
+            }
+            "set_run_time" => self.run_hours = written("engine.run_time"),
+            "set_starts" => self.starts = written("engine.starts"),
+            "set_active_energy" => self.kilowatt_hours = written("gen.active_energy"),
+            "set_clock" => self.clock_held = 1.5,
+            other => {
+                if let Some((output, side @ ("on" | "off"))) = other.rsplit_once('_') {
+                    let key = format!("{}.closed", output.replace("_output", ".output"));
+                    self.controller.show(&key, &Value::Flag(side == "on"));
+                }
+            }
+        }
+        true
+    }
+
+    fn toggle(&mut self, key: &str) {
+        let set = self.controller.value(key) == Some(Value::Flag(true));
+        self.controller.show(key, &Value::Flag(!set));
+    }
+
+    pub fn step(&mut self, seconds: f64, busbar: Busbar, random: &mut fastrand::Rng) {
+        if self.frozen {
+            return;
+        }
+        self.advance_phase(seconds);
+        let target_rpm = match self.phase {
+            Phase::Standby | Phase::Stopping => 0.0,
+            Phase::Cranking => 220.0,
+            Phase::Running => busbar.hertz * 30.0,
+            _ => RATED_RPM + 3.0,
+        };
+        approach(&mut self.rpm, target_rpm, seconds, 0.6);
+        match (self.on_load(), self.starved) {
+            (false, _) => self.kilowatts = 0.0,
+            (true, true) => approach(&mut self.kilowatts, -55.0, seconds, 2.5),
+            (true, false) => {
+                approach(&mut self.kilowatts, if self.wanted { busbar.share } else { 0.0 }, seconds, 1.2)
+            }
+        }
+        let running = self.rpm > 600.0;
+        let warm = 78.0 + 12.0 * self.kilowatts / RATED_KW + if self.overheating { 22.0 } else { 0.0 };
+        approach(&mut self.coolant, if running { warm } else { 45.0 }, seconds, 12.0);
+        let kilowatt_hours = self.kilowatts.max(0.0) * seconds / 3600.0;
+        self.kilowatt_hours += kilowatt_hours;
+        self.fuel = if self.fuel < 30.0 { 95.0 } else { self.fuel - kilowatt_hours / 40.0 };
+        self.run_hours += if running { seconds / 3600.0 } else { 0.0 };
+        self.show_electrics(busbar, random);
+        self.show_engine(busbar, random);
+        self.show_clock(seconds, busbar.clock);
+        for (key, value) in &self.pinned {
+            self.controller.show(key, value);
+        }
+    }
+
+    fn advance_phase(&mut self, seconds: f64) {
+        use AlarmClass::{SafetyTripAndStop, Shutdown, TripAndStop};
+        self.seconds_in_phase += seconds;
+        let must_stop =
+            self.controller.has_alarm(|class| matches!(class, Shutdown | TripAndStop | SafetyTripAndStop));
+        let may_close = self.close_wanted && !self.controller.has_alarm(AlarmClass::trips);
+        let after = |limit: f64| self.seconds_in_phase >= limit;
+        let next = match self.phase {
+            Phase::Standby if self.wanted && !must_stop => Phase::Cranking,
+            Phase::Stopping if after(4.0) => Phase::Standby,
+            Phase::Standby | Phase::Stopping => return,
+            _ if must_stop => Phase::Stopping,
+            Phase::Cranking if after(2.0) => Phase::WarmingUp,
+            Phase::WarmingUp if after(3.0) => Phase::WaitingForLoad,
+            Phase::WaitingForLoad if !self.wanted => Phase::Cooling,
+            Phase::WaitingForLoad if may_close && after(3.0) => Phase::Running,
+            Phase::Running if !may_close => Phase::WaitingForLoad,
+            Phase::Running if !self.wanted && self.kilowatts < 15.0 => Phase::Cooling,
+            Phase::Cooling if after(5.0) => Phase::Stopping,
+            _ => return,
+        };
+        self.starts += f64::from(next == Phase::Cranking);
+        (self.phase, self.seconds_in_phase) = (next, 0.0);
+    }
+
+    fn show_electrics(&mut self, busbar: Busbar, random: &mut fastrand::Rng) {
+        let excitation = ((self.rpm - 600.0) / 850.0).clamp(0.0, 1.0);
+        let (volts, bus_volts) = (RATED_VOLTS * excitation, RATED_VOLTS * f64::from(busbar.live));
+        let (kilowatts, closed) = (self.kilowatts, self.on_load());
+        let kilovars = if closed { kilowatts.max(60.0) * POWER_FACTOR.acos().tan() } else { 0.0 };
+        let kilovoltamperes = kilowatts.hypot(kilovars);
+        let power_factor = if closed { kilowatts / kilovoltamperes } else { 1.0 };
+        let amperes = kilovoltamperes * 1000.0 / (RATED_VOLTS * 3_f64.sqrt());
+        let hertz = if excitation > 0.0 { self.rpm / 30.0 } else { 0.0 };
+        let mut show = |key: &str, value: f64, noise: f64| {
+            self.controller.show(key, &Value::Number(value * (1.0 + noise * (random.f64() - 0.5))));
+        };
+        let mut key = String::new();
+        for (quantity, phases, value, noise) in [
+            ("gen.voltage.", &["ab", "bc", "ca", "average", "max", "min"][..], volts, 0.004),
+            ("gen.voltage.", &["a", "b", "c"], volts / 3_f64.sqrt(), 0.004),
+            ("bus.voltage.", &["ab", "bc", "ca", "average", "max", "min"], bus_volts, 0.002),
+            ("bus.voltage.", &["a", "b", "c"], bus_volts / 3_f64.sqrt(), 0.002),
+            ("mains.voltage.", &["ab", "bc", "ca"], bus_volts, 0.002),
+            ("mains.voltage.", &["a", "b", "c"], bus_volts / 3_f64.sqrt(), 0.002),
+            ("gen.current.", &["a", "b", "c"], amperes, 0.02),
+            ("gen.active_power.", &["a", "b", "c"], kilowatts / 3.0, 0.01),
+            ("gen.reactive_power.", &["a", "b", "c"], kilovars / 3.0, 0.01),
+            ("gen.apparent_power.", &["a", "b", "c"], kilovoltamperes / 3.0, 0.01),
+            ("gen.power_factor.", &["a", "b", "c", "average"], power_factor, 0.0),
+        ] {
+            for phase in phases {
+                key.clear();
+                key.extend([quantity, phase]);
+                show(&key, value, noise);
+            }
+        }
+        for (key, value) in [
+            ("gen.frequency", hertz),
+            ("bus.frequency", busbar.hertz * f64::from(busbar.live)),
+            ("mains.frequency", busbar.hertz * f64::from(busbar.live)),
+            ("gen.active_power.total", kilowatts),
+            ("gen.reactive_power.total", kilovars),
+            ("gen.apparent_power.total", kilovoltamperes),
+            ("gen.load", kilowatts / RATED_KW * 100.0),
+            ("bus.active_power.total", busbar.total),
+        ] {
+            show(key, value, 0.0);
+        }
+        let synchronising = self.phase == Phase::WaitingForLoad
+            && self.close_wanted
+            && !self.controller.has_alarm(AlarmClass::trips);
+        let breaker = if closed {
+            "closed"
+        } else if synchronising {
+            "synchronising"
+        } else {
+            "open"
+        };
+        self.controller.show("gen.breaker_state", &Value::text(breaker));
+        for (key, set) in [
+            ("gen.breaker_closed", closed),
+            ("gen.normal", excitation >= 1.0),
+            ("bus.normal", busbar.live),
+            ("mains.normal", busbar.live),
+        ] {
+            self.controller.show(key, &Value::Flag(set));
+        }
+    }
+
+    fn show_engine(&mut self, busbar: Busbar, random: &mut fastrand::Rng) {
+        let speed = self.rpm / RATED_RPM;
+        let battery = if self.phase == Phase::Cranking { 20.8 } else { 25.3 + 2.3 * speed };
+        let counting = f64::from(self.booting_until.is_none_or(|until| until <= busbar.now));
+        for (key, value) in [
+            ("engine.speed", self.rpm),
+            ("engine.coolant_temperature", self.coolant),
+            ("engine.oil_temperature", self.coolant + 9.0 * speed),
+            ("engine.oil_pressure", speed * (520.0 - self.coolant + 6.0 * random.f64())),
+            ("battery.voltage", battery),
+            ("controller.supply_voltage", battery),
+            ("charger.voltage", 27.9 * speed),
+            ("fuel.level", self.fuel),
+            ("fuel.rate", speed * 9.0 + self.kilowatts.max(0.0) * 0.24),
+            ("engine.run_time", self.run_hours * counting),
+            ("engine.starts", self.starts * counting),
+            ("gen.active_energy", self.kilowatt_hours * counting),
+        ] {
+            self.controller.show(key, &Value::Number(value));
+        }
+        self.controller.show("engine.state", &Value::text(<&str>::from(self.phase)));
+        self.controller.show("mode", &Value::text(&self.mode));
+    }
+
+    fn show_clock(&mut self, seconds: f64, clock: DateTime) {
+        const KEY: &str = "controller.clock";
+        if self.clock_held > 0.0 {
+            self.clock_held -= seconds;
+            let set = self.controller.value(KEY).and_then(|value| value.to_string().parse::<DateTime>().ok());
+            self.clock_offset = set.map_or(self.clock_offset, |set| set.duration_since(clock));
+        } else {
+            self.controller.show(KEY, &Value::text(clock.saturating_add(self.clock_offset)));
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! Answers a Modbus request as the simulated controllers would, faults included. It does no I/O.
+
+use std::ops::{Range, RangeInclusive};
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio_modbus::{ExceptionCode, Request};
+
+use super::faults::Faults;
+use super::genset::Genset;
+use super::plant::Plant;
+use crate::config::Line;
+use crate::link::modbus::frame::{
+    EXCEPTION, Frame, Framing, READ, RTU_REQUEST_LEN, WRITE_COIL, WRITE_REGISTER, request_pdu,
+};
+use crate::model::Span;
+use crate::profile::Write;
+
+/// A paced reply arrives in pieces of this many bytes, as through a UART's buffer.
+const PIECE: usize = 16;
+
+#[derive(Clone, Debug)]
+pub struct Responder {
+    pub framing: Framing,
+    pub sets: Range<usize>,
+    pub line: Option<Line>,
+    pub turnaround: Duration,
+}
+
+#[derive(Debug)]
+pub enum Response {
+    /// Bytes to send, each run so long after the request came.
+    Send(Vec<(Duration, Vec<u8>)>),
+    HangUp,
+    FallSilent,
+}
+
+impl Responder {
+    pub fn respond(&self, request: Frame, plant: &mut Plant) -> Response {
+        let Plant { sets, faults, random, requests, .. } = plant;
+        let function = request.pdu.first().copied().unwrap_or_default();
+        *requests.entry(function).or_default() += 1;
+        let mut happens = |chance: f64| chance > 0.0 && random.f64() < chance;
+        if happens(faults.hangup) {
+            return Response::HangUp;
+        }
+        if happens(faults.half_open) {
+            return Response::FallSilent;
+        }
+        let set = sets[self.sets.clone()]
+            .iter_mut()
+            .find(|set| set.controller.address == request.unit && set.controller.powered);
+        let reply = match set {
+            None => faults.gateway.then_some(Err(ExceptionCode::GatewayTargetDevice)),
+            Some(_) if happens(faults.busy) => Some(Err(ExceptionCode::ServerDeviceBusy)),
+            Some(set) => Some(answer(set, request.pdu, faults)).filter(|_| !happens(faults.drop)),
+        };
+        let pdu = reply.map(|reply| reply.unwrap_or_else(|code| vec![function | EXCEPTION, code.into()]));
+        Response::Send(self.transmit(request, pdu.as_deref(), faults, random))
+    }
+
+    fn transmit(
+        &self,
+        request: Frame,
+        pdu: Option<&[u8]>,
+        faults: &Faults,
+        random: &mut fastrand::Rng,
+    ) -> Vec<(Duration, Vec<u8>)> {
+        let rtu = self.framing == Framing::Rtu;
+        let encode = |frame: Frame| {
+            let mut bytes = Vec::new();
+            frame.encode(self.framing, &mut bytes);
+            bytes
+        };
+        let character = self.line.map_or(Duration::ZERO, Line::character);
+        let heard = character * RTU_REQUEST_LEN as u32;
+        let mut runs = Vec::from_iter((rtu && faults.echo).then(|| (heard, encode(request))));
+        let Some(pdu) = pdu else { return runs };
+
+        let mut reply = encode(Frame { pdu, ..request });
+        let dice = random.usize(..);
+        let mut happens = |chance: f64| chance > 0.0 && random.f64() < chance;
+        if happens(faults.corrupt) {
+            // TCP and UDP have checksums, so only a confused gateway garbles a reply there.
+            let at = if rtu { dice % reply.len() } else { 2 };
+            reply[at] ^= 1 << (dice / 1000 % 8);
+        }
+        if happens(faults.truncate) {
+            reply.truncate(1 + dice % (reply.len() - 1));
+        }
+        if rtu && happens(faults.stray) {
+            reply
+                .insert(if dice & 1 == 0 { 0 } else { reply.len() }, if dice & 2 == 0 { 0x00 } else { 0xFF });
+        }
+        if rtu && happens(faults.other_master) {
+            reply.splice(..0, encode(Frame { id: 0, unit: 99, pdu: &request_pdu(READ, 0, 2) }));
+        }
+        let lateness = if happens(faults.late) {
+            faults.late_by.unwrap_or(Duration::from_millis(700))
+        } else {
+            Duration::ZERO
+        };
+        let mut at = heard + self.turnaround + faults.slow + lateness;
+        for _ in 0..=u8::from(happens(faults.repeat)) {
+            for piece in reply.chunks(if rtu && self.line.is_some() { PIECE } else { reply.len() }) {
+                at += character * piece.len() as u32;
+                runs.push((at, piece.to_vec()));
+            }
+            at += Duration::from_millis(10);
+        }
+        runs
+    }
+}
+
+fn answer(set: &mut Genset, pdu: &[u8], faults: &Faults) -> Result<Vec<u8>, ExceptionCode> {
+    if !matches!(pdu.first(), Some(&(READ | WRITE_COIL | WRITE_REGISTER))) {
+        return Err(ExceptionCode::IllegalFunction);
+    }
+    let write = match Request::try_from(Bytes::copy_from_slice(pdu)) {
+        Ok(Request::ReadHoldingRegisters(start, count)) => {
+            return read(set, Span::new(start.into(), count.into()), faults);
+        }
+        Ok(Request::WriteSingleCoil(address, on)) => Write::Coil { address, on },
+        Ok(Request::WriteSingleRegister(address, value)) => Write::Register { address, value },
+        _ => return Err(ExceptionCode::IllegalDataValue),
+    };
+    if set.obey(write) { Ok(pdu.to_vec()) } else { Err(ExceptionCode::IllegalDataAddress) }
+}
+
+fn read(set: &Genset, mut span: Span, faults: &Faults) -> Result<Vec<u8>, ExceptionCode> {
+    let controller = &set.controller;
+    let hit = |words: &Option<RangeInclusive<u16>>| {
+        words.as_ref().and_then(|words| {
+            span.overlap(Span { start: (*words.start()).into(), end: usize::from(*words.end()) + 1 })
+        })
+    };
+    if !(1..=controller.profile.max_read).contains(&span.len()) {
+        return Err(ExceptionCode::IllegalDataValue);
+    }
+    if controller.profile.range_around(span).is_none() || hit(&faults.refuse).is_some() {
+        return Err(ExceptionCode::IllegalDataAddress);
+    }
+    span.end = hit(&faults.short).map_or(span.end, |missing| missing.start);
+    let words = controller.image[span.range()].iter().flat_map(|word| word.to_be_bytes());
+    Ok([READ, 2 * span.len() as u8].into_iter().chain(words).collect())
+}

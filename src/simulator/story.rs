@@ -1,0 +1,57 @@
+//! What happens in the simulated plant, again every two minutes. The fourth set is left in standby,
+//! for the user to start.
+
+use std::time::Duration;
+
+use super::genset::Genset;
+use crate::model::AlarmClass::{self, Trip, Warning};
+
+const LENGTH: u64 = 120;
+
+/// The second in which it happens, the set that it happens to, and what.
+type Scene = (u64, usize, fn(&mut Genset));
+
+const SCENES: [Scene; 17] = [
+    (1, 1, |set| set.wanted = true),
+    (4, 2, |set| set.wanted = true),
+    (4, 4, |set| set.overheating = true),
+    (12, 0, |set| alarm(set, Warning, "input_3", true)),
+    (17, 4, |set| alarm(set, Warning, "high_coolant_temperature", true)),
+    (20, 0, |set| {
+        // Shorter than any poll: only the self-locked bit will tell.
+        alarm(set, AlarmClass::Block, "bus_undervoltage_1", true);
+        alarm(set, AlarmClass::Block, "bus_undervoltage_1", false);
+    }),
+    (22, 1, |set| set.starved = true),
+    (30, 1, |set| alarm(set, Trip, "gen_reverse_power_1", true)),
+    (33, 5, |set| set.wanted = true),
+    (40, 0, |set| alarm(set, Warning, "input_3", false)),
+    (44, 0, |set| set.controller.acknowledge()),
+    (45, 4, |set| set.overheating = false),
+    (52, 1, |set| {
+        set.starved = false;
+        alarm(set, Trip, "gen_reverse_power_1", false);
+    }),
+    (56, 1, |set| set.controller.acknowledge()),
+    (58, 4, |set| alarm(set, Warning, "high_coolant_temperature", false)),
+    (80, 5, |set| set.wanted = false),
+    (95, 2, |set| set.wanted = false),
+];
+
+pub fn runs_at_first(set: usize) -> bool {
+    !matches!(set, 1 | 2 | 3 | 5)
+}
+
+/// Plays the scenes that fall after `from` and up to `to`.
+pub fn tell(sets: &mut [Genset], from: Duration, to: Duration) {
+    for second in from.as_secs() + 1..=to.as_secs() {
+        for (_, place, scene) in SCENES.iter().filter(|(at, ..)| *at == second % LENGTH) {
+            sets.get_mut(*place).into_iter().for_each(scene);
+        }
+    }
+}
+
+fn alarm(set: &mut Genset, class: AlarmClass, id: &str, active: bool) {
+    // A model that lacks the alarm sits the scene out.
+    _ = set.controller.set_alarm(class, id, active);
+}

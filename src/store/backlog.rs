@@ -1,0 +1,246 @@
+//! Values that could not be published, kept on disk in compressed chunks. The oldest go first.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use rusqlite::{Connection, OptionalExtension};
+use serde::{Deserialize, Serialize};
+use tracing::warn;
+
+use super::database::{Database, DiskError, DiskHealth, Migrations, bytes_used};
+use super::worker::{Tended, Worker};
+use crate::model::{Name, Time, Values};
+
+const MIGRATIONS: Migrations = &[
+    "CREATE TABLE chunks (id INTEGER PRIMARY KEY AUTOINCREMENT, updates INTEGER NOT NULL, body BLOB NOT NULL);",
+];
+
+/// Updates gather this long before they are written, to spare the flash and to compress well.
+const GATHER: Duration = Duration::from_secs(5);
+const CHUNK_UPDATES: usize = 200;
+const MOST_QUEUED: usize = 50_000;
+const LARGEST_CHUNK: usize = 64 << 20;
+
+/// The values of one device that changed in one interval.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Update {
+    pub device: Name,
+    /// When the newest of them was read.
+    pub time: Time,
+    pub values: Values,
+    /// For each value, how many milliseconds before `time` it was read.
+    pub ages: Vec<u32>,
+}
+
+#[derive(Debug)]
+pub struct Chunk {
+    pub id: u64,
+    pub updates: Vec<Update>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Backlog {
+    worker: Worker<Spool>,
+    health: Arc<Mutex<DiskHealth>>,
+}
+
+#[derive(Debug)]
+struct Spool {
+    database: Database,
+    limit: u64,
+    gathered: Vec<Update>,
+    write_at: Option<Instant>,
+    /// Whether values have been dropped since the backlog was last empty.
+    overflowing: bool,
+    shared: Arc<Mutex<DiskHealth>>,
+}
+
+impl Backlog {
+    pub fn open(folder: &Path, limit: u64) -> Result<Self, DiskError> {
+        let mut database = Database::new(folder.join("backlog.db"), MIGRATIONS);
+        if database.path().exists() {
+            match database.with(|connection| measure(connection)) {
+                Ok(size) => (database.health.waiting, database.health.bytes) = size,
+                Err(error) if error.is_fatal() => return Err(error),
+                Err(error) => database.note_write(&Err(error)),
+            }
+        }
+        let health = Arc::new(Mutex::new(database.health.clone()));
+        let spool = Spool {
+            database,
+            limit,
+            gathered: Vec::new(),
+            write_at: None,
+            overflowing: false,
+            shared: health.clone(),
+        };
+        Ok(Self { worker: Worker::spawn("backlog", spool)?, health })
+    }
+
+    pub fn push(&self, updates: Vec<Update>) {
+        let count = updates.len();
+        if count > 0 && !self.worker.offer(count, MOST_QUEUED, |spool| spool.gather(updates)) {
+            self.worker.tell(move |spool| spool.count_dropped(count as u64, "the disk is too slow"));
+        }
+    }
+
+    /// The oldest chunk after `after`.
+    pub fn next(&self, after: u64) -> impl Future<Output = Option<Chunk>> + use<> {
+        self.worker.ask(move |spool| spool.next(after))
+    }
+
+    /// Forgets the chunks up to `id`, which the broker now has.
+    pub fn delivered(&self, id: u64) {
+        self.worker.tell(move |spool| spool.remove(id));
+    }
+
+    pub fn set_limit(&self, limit: u64) {
+        self.worker.tell(move |spool| spool.limit = limit);
+    }
+
+    pub async fn flush(&self) {
+        self.worker.ask(Spool::write).await;
+    }
+
+    pub fn health(&self) -> DiskHealth {
+        self.health.lock().clone()
+    }
+}
+
+impl Spool {
+    fn gather(&mut self, updates: Vec<Update>) {
+        for update in updates {
+            self.write_at.get_or_insert_with(|| Instant::now() + GATHER);
+            self.gathered.push(update);
+            if self.gathered.len() >= CHUNK_UPDATES {
+                self.write();
+            }
+        }
+    }
+
+    fn write(&mut self) {
+        if self.write_at.take().is_none() {
+            return;
+        }
+        let updates = std::mem::take(&mut self.gathered);
+        let count = updates.len() as u64;
+        let body =
+            miniz_oxide::deflate::compress_to_vec_zlib(&serde_json::to_vec(&updates).unwrap_or_default(), 6);
+        let limit = self.room();
+        let set_aside = self.database.health.set_aside;
+        let result = self.database.with(|connection| {
+            let transaction = connection.transaction()?;
+            // Room is made first, so that a full disk can still take the newest values.
+            let mut dropped = 0;
+            while bytes_used(&transaction)? + body.len() as u64 > limit {
+                let oldest = "DELETE FROM chunks WHERE id = (SELECT min(id) FROM chunks) RETURNING updates";
+                let Some(updates) =
+                    transaction.query_row(oldest, [], |row| row.get::<_, u64>(0)).optional()?
+                else {
+                    break;
+                };
+                dropped += updates;
+            }
+            transaction.execute("INSERT INTO chunks (updates, body) VALUES (?, ?)", (count, &body))?;
+            let bytes = bytes_used(&transaction)?;
+            transaction.commit().map(|()| (dropped, bytes))
+        });
+        let health = &mut self.database.health;
+        match result {
+            Ok((mut dropped, bytes)) => {
+                if health.set_aside > set_aside {
+                    dropped = health.waiting;
+                }
+                (health.waiting, health.bytes) = ((health.waiting + count).saturating_sub(dropped), bytes);
+                self.count_dropped(dropped, "the backlog is full");
+            }
+            Err(_) => self.count_dropped(count, "the backlog cannot be written"),
+        }
+        self.database.note_write(&result.map(drop));
+    }
+
+    /// The most it may take: its limit, or less if the disk is nearly full. Events need the rest.
+    fn room(&self) -> u64 {
+        let disk = self.database.path().parent().and_then(|folder| rustix::fs::statvfs(folder).ok());
+        let spare = disk.map_or(u64::MAX, |disk| {
+            let reserve = (disk.f_blocks * disk.f_frsize / 4).min(32 << 20);
+            (self.database.health.bytes + disk.f_bavail * disk.f_frsize).saturating_sub(reserve)
+        });
+        self.limit.min(spare)
+    }
+
+    fn count_dropped(&mut self, count: u64, cause: &str) {
+        self.database.health.dropped += count;
+        if count > 0 && !std::mem::replace(&mut self.overflowing, true) {
+            warn!("{cause}: values are being dropped, counted in sgd_backlog_dropped_total");
+        }
+    }
+
+    fn next(&mut self, mut after: u64) -> Option<Chunk> {
+        self.write();
+        while self.database.health.waiting > 0 {
+            let query = "SELECT id, updates, body FROM chunks WHERE id > ? ORDER BY id LIMIT 1";
+            let row = |connection: &mut Connection| {
+                connection.query_row(query, [after], |row| row.try_into()).optional()
+            };
+            let (id, count, body): (u64, u64, Vec<u8>) = self.database.with(row).ok()??;
+            let json = miniz_oxide::inflate::decompress_to_vec_zlib_with_limit(&body, LARGEST_CHUNK);
+            if let Some(updates) = json.ok().and_then(|json| serde_json::from_slice(&json).ok()) {
+                return Some(Chunk { id, updates });
+            }
+            self.count_dropped(count, "a part of the backlog is damaged");
+            self.delete("DELETE FROM chunks WHERE id = ? RETURNING updates", id);
+            after = id;
+        }
+        None
+    }
+
+    fn remove(&mut self, id: u64) {
+        self.delete("DELETE FROM chunks WHERE id <= ? RETURNING updates", id);
+        self.overflowing &= self.database.health.waiting > 0;
+    }
+
+    fn delete(&mut self, statement: &str, id: u64) {
+        let result = self.database.with(|connection| {
+            let counts = connection
+                .prepare(statement)?
+                .query_map([id], |row| row.get::<_, u64>(0))?
+                .sum::<Result<u64, _>>();
+            Ok((counts?, bytes_used(connection)?))
+        });
+        if let Ok((count, bytes)) = result {
+            let health = &mut self.database.health;
+            (health.waiting, health.bytes) = (health.waiting.saturating_sub(count), bytes);
+        }
+        self.database.note_write(&result.map(drop));
+    }
+}
+
+impl Tended for Spool {
+    fn tend(&mut self) -> Duration {
+        if self.write_at.is_some_and(|at| at <= Instant::now()) {
+            self.write();
+        }
+        // A fault is over when the file takes a write, which may otherwise not come for months.
+        if self.write_at.is_none() && self.database.health.problem.is_some() {
+            let touch = |connection: &mut Connection| {
+                connection.pragma_update(None, "user_version", MIGRATIONS.len() as i64)
+            };
+            if self.database.with(touch).is_ok() {
+                self.database.note_write(&Ok(()));
+            }
+        }
+        self.shared.lock().clone_from(&self.database.health);
+        self.write_at.map_or(GATHER * 2, |at| at.saturating_duration_since(Instant::now()))
+    }
+}
+
+/// The number of updates held, and the size.
+fn measure(connection: &Connection) -> rusqlite::Result<(u64, u64)> {
+    Ok((
+        connection.query_row("SELECT coalesce(sum(updates), 0) FROM chunks", [], |row| row.get(0))?,
+        bytes_used(connection)?,
+    ))
+}

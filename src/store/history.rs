@@ -1,0 +1,88 @@
+//! The last minute of a device's core words, kept raw until a trip calls for them.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::{Block, Moment, Span, Time, Values};
+use crate::profile::Profile;
+
+/// A trip record's minute, and time for the journal to fetch it.
+const KEPT: Duration = Duration::from_secs(65);
+
+/// Reads this close together make one sample, unless they repeat a key.
+const TOGETHER: Duration = Duration::from_millis(100);
+
+#[derive(Debug, Default)]
+pub struct History {
+    reads: VecDeque<Entry>,
+    /// The core words of those reads, end to end.
+    words: VecDeque<u16>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Entry {
+    at: Moment,
+    start: u16,
+    len: u16,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sample {
+    pub time: Time,
+    pub values: Values,
+}
+
+impl Entry {
+    fn core_spans(self, profile: &Profile) -> impl Iterator<Item = Span> {
+        let span = Span::new(self.start.into(), self.len.into());
+        profile.core.iter().filter_map(move |core| core.overlap(span))
+    }
+}
+
+impl History {
+    pub fn push(&mut self, profile: &Profile, block: Block, at: Moment) {
+        while let Some(old) = self.reads.pop_front_if(|old| at.instant - old.at.instant > KEPT) {
+            self.words.drain(..old.core_spans(profile).map(Span::len).sum::<usize>());
+        }
+        let entry = Entry { at, start: block.start as u16, len: block.words.len() as u16 };
+        let before = self.words.len();
+        for words in entry.core_spans(profile).filter_map(|span| block.get(span)) {
+            self.words.extend(words);
+        }
+        if self.words.len() > before {
+            self.reads.push_back(entry);
+        }
+    }
+
+    /// The core values read after `after` and up to `until`.
+    pub fn samples(&self, profile: &Profile, after: Option<Instant>, until: Instant) -> Vec<Sample> {
+        let mut samples: Vec<(Instant, Sample)> = Vec::new();
+        let mut image = vec![0; profile.size()];
+        let mut words = self.words.iter();
+        for entry in &self.reads {
+            let addresses = entry.core_spans(profile).flat_map(Span::range);
+            addresses.zip(&mut words).for_each(|(address, word)| image[address] = *word);
+            let Moment { instant, time } = entry.at;
+            if Some(instant) <= after || instant > until {
+                continue;
+            }
+            let read = Span::new(entry.start.into(), entry.len.into());
+            let points = profile.points.values().filter(|point| point.core && read.covers(point.span));
+            let image = Block { start: 0, words: &image };
+            let values: Values =
+                points.filter_map(|point| Some((point.key().clone(), point.decode(image)?))).collect();
+            match samples.last_mut() {
+                Some((began, last))
+                    if instant - *began < TOGETHER
+                        && !values.keys().any(|key| last.values.contains_key(key)) =>
+                {
+                    last.values.extend(values);
+                }
+                _ => samples.push((instant, Sample { time, values })),
+            }
+        }
+        samples.into_iter().map(|(_, sample)| sample).collect()
+    }
+}

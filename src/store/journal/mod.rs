@@ -1,0 +1,113 @@
+//! The journal numbers events, syncs them to disk and only then lets consumers see them. It also
+//! keeps each device's standing and the trip records. `docs/journal.md` states what it promises.
+
+mod ids;
+mod query;
+mod recorder;
+mod schema;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tokio::sync::watch;
+
+pub use self::query::{Filter, Reader, Record, Stored};
+pub use self::schema::Mark;
+use self::writer::Writer;
+use super::Report;
+use super::database::{DiskError, DiskHealth};
+use super::worker::Worker;
+use crate::config::Storage;
+use crate::model::{Event, Name, Standing};
+
+/// Past this many events waiting for the disk, memory matters more than they do.
+const MOST_QUEUED: usize = 1_000_000;
+
+#[derive(Clone, Debug)]
+pub struct Journal {
+    worker: Worker<Writer>,
+    latest: watch::Receiver<u64>,
+    health: Arc<Mutex<DiskHealth>>,
+}
+
+/// What may be forgotten, and when.
+#[derive(Clone, Copy, Debug)]
+pub struct Policy {
+    pub storage: Storage,
+    /// Without a broker, no event waits to be delivered.
+    pub has_broker: bool,
+}
+
+impl Journal {
+    /// Fails only if another `sgd` has the folder or a newer one wrote it. A bad disk is lived with.
+    pub fn open(folder: &Path, site: Name, policy: Policy) -> Result<Self, DiskError> {
+        let writer = Writer::open(folder, site, policy)?;
+        let (latest, health) = (writer.latest.subscribe(), writer.shared_health.clone());
+        Ok(Self { worker: Worker::spawn("journal", writer)?, latest, health })
+    }
+
+    /// Hands over a poller's findings, without waiting.
+    pub fn report(&self, report: Report) {
+        let count = report.events.len();
+        if !self.worker.offer(count, MOST_QUEUED, |writer| writer.accept(report)) {
+            self.worker.tell(move |writer| {
+                writer.count_dropped(count as u64, "they come faster than the disk takes them")
+            });
+        }
+    }
+
+    /// Records one event now. The error says why it is not on disk; it is published all the same.
+    pub async fn commit(&self, event: Event) -> Result<(), String> {
+        self.worker.ask(|writer| writer.commit(event)).await
+    }
+
+    /// Each device's standing, after everything reported so far.
+    pub async fn standings(&self) -> HashMap<Name, Arc<Standing>> {
+        self.worker.ask(|writer| writer.standings.clone()).await
+    }
+
+    pub fn events(&self, filter: Filter) -> impl Future<Output = Vec<Stored>> + use<> {
+        self.worker.ask(move |writer| writer.events(&filter))
+    }
+
+    pub async fn record(&self, event: u64) -> Option<Record> {
+        self.worker.ask(move |writer| writer.record(event)).await
+    }
+
+    /// Follows the id of the newest event.
+    pub fn latest(&self) -> watch::Receiver<u64> {
+        self.latest.clone()
+    }
+
+    /// Notes that the broker has `count` more events, up to `id`.
+    pub fn delivered(&self, id: u64, count: u64) {
+        self.worker.tell(move |writer| writer.delivered(id, count));
+    }
+
+    pub async fn mark(&self, mark: Mark) -> Option<u64> {
+        self.worker.ask(move |writer| writer.marks.get(&mark).copied()).await
+    }
+
+    /// Sets a mark and waits for the disk.
+    pub async fn set_mark(&self, mark: Mark, value: u64) {
+        self.worker.ask(move |writer| writer.set_mark(mark, value)).await;
+    }
+
+    pub fn set_policy(&self, policy: Policy) {
+        self.worker.tell(move |writer| writer.policy = policy);
+    }
+
+    /// Writes everything that is waiting, unfinished trip records too.
+    pub async fn flush(&self) {
+        self.worker.ask(Writer::flush_all).await;
+    }
+
+    pub fn health(&self) -> DiskHealth {
+        self.health.lock().clone()
+    }
+}

@@ -1,0 +1,95 @@
+//! A device as JSON shows it: in `sgd read --json`, over HTTP and on MQTT.
+
+use serde::{Deserialize, Serialize};
+
+use super::View;
+use crate::config::DeviceConfig;
+use crate::model::catalogue::Kind;
+use crate::model::{Alarm, AlarmClass, Name, Time, Values};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Snapshot {
+    pub site: Name,
+    pub device: Name,
+    pub model: Name,
+    /// When it last answered, or the present if it never has.
+    pub time: Time,
+    pub online: bool,
+    /// Why it is offline.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error: Option<Name>,
+    pub values: Values,
+    pub alarms: Vec<ActiveAlarm>,
+    pub latched: Vec<AlarmClass>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ActiveAlarm {
+    #[serde(flatten)]
+    pub alarm: Alarm,
+    pub text: Name,
+    pub since: Time,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Meta<'a> {
+    site: &'a str,
+    device: &'a str,
+    model: &'a str,
+    title: &'a str,
+    points: Vec<PointMeta<'a>>,
+}
+
+#[derive(Debug, Serialize)]
+struct PointMeta<'a> {
+    key: &'a str,
+    unit: Option<&'a str>,
+    text: Name,
+    kind: Kind,
+    core: bool,
+}
+
+impl Snapshot {
+    pub fn new(site: &Name, device: &DeviceConfig, view: &View) -> Self {
+        Self {
+            site: site.clone(),
+            device: device.name.clone(),
+            model: device.profile.model.clone(),
+            time: view.last_success.unwrap_or(view.at).time,
+            online: view.online,
+            error: view.trouble.clone(),
+            values: view.values(),
+            alarms: ActiveAlarm::list(device, view),
+            latched: view.standing.latched.iter().copied().collect(),
+        }
+    }
+}
+
+impl ActiveAlarm {
+    pub fn list(device: &DeviceConfig, view: &View) -> Vec<Self> {
+        view.standing
+            .active()
+            .map(|(alarm, since)| Self { text: device.alarm_text(&alarm), alarm, since })
+            .collect()
+    }
+}
+
+impl<'a> Meta<'a> {
+    pub fn new(site: &'a str, device: &'a DeviceConfig, view: &'a View) -> Self {
+        let points = view.points().map(|(_, point)| PointMeta {
+            key: point.key(),
+            unit: point.measurement.unit.as_deref(),
+            text: device.point_text(point),
+            kind: point.measurement.kind,
+            core: point.core,
+        });
+        let profile = &device.profile;
+        Self {
+            site,
+            device: &device.name,
+            model: &profile.model,
+            title: &profile.title,
+            points: points.collect(),
+        }
+    }
+}
