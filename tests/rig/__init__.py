@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
 
 ROOT = Path(__file__).resolve().parents[2]
 SGD = os.environ.get("SGD_BINARY", str(ROOT / "target/release/sgd"))
@@ -186,7 +185,7 @@ class Subscriber:
         self.messages: list[Received] = []
         self.inbox: queue.Queue[Received] = queue.Queue()
         subscribed = threading.Event()
-        self.client = Client(CallbackAPIVersion.VERSION2, client_id=name, clean_session=False)
+        self.client = Client(client_id=name, clean_session=False)
         self.client.reconnect_delay_set(1, 1)
         self.client.on_connect = lambda client, *_: client.subscribe(topic, qos=1)
         self.client.on_subscribe = lambda *_: subscribed.set()
