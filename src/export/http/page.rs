@@ -5,9 +5,38 @@ use axum::http::header;
 use axum::routing::get;
 
 const HTML: &str = "text/html; charset=utf-8";
+const CSS: &str = "text/css; charset=utf-8";
+const SVG: &str = "image/svg+xml";
+const JS: &str = "text/javascript; charset=utf-8";
 
 /// Each file's path, type and text.
-const FILES: &[(&str, &str, &str)] = &[("/", HTML, include_str!("page/index.html"))];
+const FILES: &[(&str, &str, &str)] = &[
+    ("/", HTML, include_str!("page/index.html")),
+    ("/style.css", CSS, include_str!("page/style.css")),
+    ("/icon.svg", SVG, include_str!("page/icon.svg")),
+    ("/api.js", JS, include_str!("page/api.js")),
+    ("/dom.js", JS, include_str!("page/dom.js")),
+    ("/format.js", JS, include_str!("page/format.js")),
+    ("/main.js", JS, include_str!("page/main.js")),
+    ("/quantities.js", JS, include_str!("page/quantities.js")),
+    ("/route.js", JS, include_str!("page/route.js")),
+    ("/series.js", JS, include_str!("page/series.js")),
+    ("/severity.js", JS, include_str!("page/severity.js")),
+    ("/trends.js", JS, include_str!("page/trends.js")),
+    ("/parts/alarm-list.js", JS, include_str!("page/parts/alarm-list.js")),
+    ("/parts/card.js", JS, include_str!("page/parts/card.js")),
+    ("/parts/common.js", JS, include_str!("page/parts/common.js")),
+    ("/parts/event-list.js", JS, include_str!("page/parts/event-list.js")),
+    ("/parts/frame.js", JS, include_str!("page/parts/frame.js")),
+    ("/parts/plot.js", JS, include_str!("page/parts/plot.js")),
+    ("/views/alarms.js", JS, include_str!("page/views/alarms.js")),
+    ("/views/device.js", JS, include_str!("page/views/device.js")),
+    ("/views/events.js", JS, include_str!("page/views/events.js")),
+    ("/views/links.js", JS, include_str!("page/views/links.js")),
+    ("/views/plant.js", JS, include_str!("page/views/plant.js")),
+    ("/views/record.js", JS, include_str!("page/views/record.js")),
+    ("/views/trips.js", JS, include_str!("page/views/trips.js")),
+];
 
 pub fn routes() -> Router {
     FILES.iter().fold(Router::new(), |router, &(path, content_type, text)| {

@@ -1,0 +1,73 @@
+// Asks the service. Paths are relative, so that the page works under a proxy's prefix.
+
+const PATIENCE_MS = 4000;
+
+/** The service answered, but has no such thing. */
+export class NotFound extends Error {}
+
+/** @type {(path: string, tolerated?: number) => Promise<Response>} */
+async function request(path, tolerated) {
+  // `fetch` refuses a relative URL if the page's own has a password in it.
+  const url = new URL(path, location.origin + location.pathname);
+  const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  if (response.ok || response.status === tolerated) return response;
+  if ([400, 404].includes(response.status)) throw new NotFound(await response.text());
+  throw new Error(`HTTP ${response.status}`);
+}
+
+/** @type {<T>(path: string) => Promise<T>} */
+const get = async (path) => (await request(path)).json();
+
+/** @returns {Promise<Plant>} */
+export async function plant() {
+  // A degraded service answers 503, and says why.
+  const [health, answer] = await Promise.all([request("healthz", 503), request("api/devices")]);
+  /** @type {Device[]} */
+  const devices = await answer.json();
+  // The `Date` header has only whole seconds; a device that has just answered knows better.
+  const date = Date.parse(answer.headers.get("date") ?? "") || Date.now();
+  const now = Math.max(date, ...devices.filter(({ online }) => online).map(({ time }) => Date.parse(time)));
+  return { health: await health.json(), devices, now, live: true };
+}
+
+/** @type {() => Promise<Bus[]>} */
+export const buses = () => get("api/buses");
+
+/** @type {(device: string) => Promise<Meta>} */
+export const meta = (device) => get(`api/devices/${encodeURIComponent(device)}/meta`);
+
+/** @type {(device: string) => Promise<Sample[]>} */
+export const samples = (device) => get(`api/devices/${encodeURIComponent(device)}/samples`);
+
+/** Answers from the journal, good until it grows. @type {Map<string, unknown>} */
+const remembered = new Map();
+let lastEvent = 0;
+
+/** Call when the service may have been replaced by one with another journal. */
+export const forget = () => remembered.clear();
+
+/** @type {<T>(path: string, health: Health, isFinal?: (answer: T) => boolean) => Promise<T>} */
+async function fromJournal(path, { last_event }, isFinal = () => true) {
+  if (last_event !== lastEvent) forget();
+  lastEvent = last_event;
+  const answer = /** @type {Parameters<typeof isFinal>[0]} */ (remembered.get(path) ?? (await get(path)));
+  if (isFinal(answer) && last_event === lastEvent) remembered.set(path, answer);
+  return answer;
+}
+
+/**
+ * The latest events that pass the filter, newest first.
+ * @param {Health} health
+ * @param {{ limit: number } & Partial<Record<"device" | "class" | "before", string>>} filter
+ */
+export async function events(health, filter) {
+  const terms = Object.entries({ ...filter, newest: true }).filter(([, value]) => value);
+  const query = new URLSearchParams(terms.map(([name, value]) => [name, String(value)]));
+  /** @type {PlantEvent[]} */
+  const found = await fromJournal(`api/events?${query}`, health);
+  return [...found].reverse();
+}
+
+/** @type {(health: Health, id: string) => Promise<TripRecord>} */
+export const record = (health, id) =>
+  fromJournal(`api/events/${encodeURIComponent(id)}/record`, health, ({ complete }) => complete);

@@ -1,0 +1,112 @@
+// The shapes of the API's answers and of the page's own state. Only the type checker reads this file.
+
+type Value = number | string | boolean | null;
+type Values = Partial<Record<string, Value>>;
+
+type AlarmClass =
+  | "shutdown" | "trip_and_stop" | "trip" | "safety_trip_and_stop" | "safety_trip"
+  | "block" | "warning" | "indication";
+
+interface Device {
+  device: string;
+  model: string;
+  time: string;
+  online: boolean;
+  error?: string;
+  values: Values;
+  alarms: { class: AlarmClass; alarm: string; text: string; since: string }[];
+  latched: AlarmClass[];
+}
+
+interface Meta {
+  title: string;
+  points: { key: string; unit: string | null; text: string; core: boolean }[];
+}
+
+interface Sample {
+  time: string;
+  values: Values;
+}
+
+type Edge = "raised" | "cleared";
+
+type PlantEvent = {
+  id: number;
+  time: string;
+  device: string;
+  text: string;
+  transient: boolean;
+  initial: boolean;
+  after_gap: boolean;
+  record?: number;
+} & (
+  | { kind: "alarm"; edge: Edge; class: AlarmClass; alarm: string }
+  | { kind: "latch"; edge: Edge; class: AlarmClass }
+  | { kind: "link"; edge: Edge }
+  | { kind: "state"; point: string; from: Value; to: Value }
+  | { kind: "command"; command: string; uid: number; outcome: string }
+);
+
+interface TripRecord {
+  event: number;
+  device: string;
+  time: string;
+  complete: boolean;
+  samples: Sample[];
+  events: PlantEvent[];
+}
+
+interface Bus {
+  link: string;
+  devices: string[];
+  devices_online: number;
+  requests: number;
+  frames: number;
+  errors: Record<string, number>;
+  utilisation: number | null;
+  overloaded: boolean | null;
+  alarm_delay_seconds: number | null;
+  core_period_seconds: number | null;
+  rest_period_seconds: number | null;
+}
+
+interface Disk {
+  problem: string | null;
+  bytes: number;
+  waiting: number;
+  dropped: number;
+}
+
+interface Health {
+  problems: string[];
+  site: string;
+  version: string;
+  last_event: number;
+  mqtt: { connected: boolean; error: string | null } | null;
+  journal: Disk;
+  backlog: Disk;
+}
+
+/** What every view draws from. */
+interface Plant {
+  health: Health;
+  devices: Device[];
+  /** The present, in milliseconds on the service's clock. The browser's own may be wrong. */
+  now: number;
+  /** False once the service has stopped answering. */
+  live: boolean;
+}
+
+/** One point's values, oldest first. `null` is a moment at which it had none. */
+type Series = { time: number; value: number | null }[];
+
+interface Span {
+  from: number;
+  to: number;
+}
+
+type Child = Node | string | false | null | undefined | Child[];
+
+/** Fetches what it needs beyond the plant, and returns the function that draws it. */
+type View = (parameters: URLSearchParams, plant: Plant) => Promise<Draw>;
+type Draw = (plant: Plant) => Child;

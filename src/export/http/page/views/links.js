@@ -1,0 +1,64 @@
+// The health of each bus, and of the service itself.
+
+import * as api from "../api.js";
+import { html } from "../dom.js";
+import { quantity } from "../format.js";
+import { badge, bar, deviceLink, facts, line, panel } from "../parts/common.js";
+
+/** @param {Bus} bus */
+function verdict({ devices, devices_online: online, overloaded }) {
+  if (online < devices.length) return badge("unknown", `${devices.length - online} of ${devices.length} offline`);
+  return overloaded ? badge("notice", "Slower than poll_interval") : html("span.muted", {}, "All answering");
+}
+
+/** @param {Bus} bus */
+const errors = (bus) =>
+  Object.entries(bus.errors)
+    .filter(([, count]) => count > 0)
+    .map(([cause, count]) => `${count} ${cause.replaceAll("_", " ")}`)
+    .join(", ");
+
+/** @type {(bus: Bus, live: boolean) => Element} */
+function busPanel(bus, live) {
+  const traffic = bus.utilisation === null
+    ? { "Frames heard": String(bus.frames) }
+    : {
+        Requests: String(bus.requests),
+        Utilisation: html("span.load", {}, bar(100 * bus.utilisation), quantity(100 * bus.utilisation, "%")),
+        "Longest alarm delay": quantity(bus.alarm_delay_seconds, "s", 1),
+        "Core values every": quantity(bus.core_period_seconds, "s", 1),
+        "Other values every": quantity(bus.rest_period_seconds, "s", 1),
+      };
+  return panel(bus.link, live ? verdict(bus) : badge("unknown", "Stale"),
+    facts({
+      Devices: line(bus.devices.map(deviceLink)),
+      ...(live && { ...traffic, "Errors since start": errors(bus) || "None" }),
+    }));
+}
+
+/** @param {Disk} disk */
+const store = ({ problem, bytes, waiting, dropped }) =>
+  problem
+    ? badge("warning", problem)
+    : `${quantity(bytes / 1e6, "MB", 1)}, ${waiting} waiting${dropped ? `, ${dropped} dropped` : ""}`;
+
+/** @param {Health["mqtt"]} mqtt */
+function broker(mqtt) {
+  if (!mqtt) return "Not configured";
+  return mqtt.connected ? "Connected" : [badge("warning", "Disconnected"), " ", mqtt.error];
+}
+
+/** @type {View} */
+export async function links() {
+  const buses = await api.buses();
+  return ({ health, live }) => [
+    buses.map((bus) => busPanel(bus, live)),
+    live && panel("Service", html("a", { href: "metrics" }, "Metrics"),
+      facts({
+        Version: health.version,
+        "MQTT broker": broker(health.mqtt),
+        Journal: store(health.journal),
+        Backlog: store(health.backlog),
+      })),
+  ];
+}

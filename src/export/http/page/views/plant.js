@@ -1,0 +1,45 @@
+// The whole plant: its totals, its alarms, a card for each set and the latest events.
+
+import * as api from "../api.js";
+import { html } from "../dom.js";
+import { ABSENT, moment, quantity } from "../format.js";
+import { alarmList } from "../parts/alarm-list.js";
+import { card, POWER } from "../parts/card.js";
+import { facts, panel } from "../parts/common.js";
+import { eventList } from "../parts/event-list.js";
+import { href } from "../route.js";
+import { standing } from "../severity.js";
+
+const ALARMS_SHOWN = 6;
+const EVENTS_SHOWN = 10;
+
+/** @param {Plant} plant */
+function totals({ devices, live }) {
+  const powers = devices.map(({ values }) => values[POWER]).filter((power) => typeof power === "number");
+  const total = powers.length ? powers.reduce((sum, power) => sum + power) : null;
+  /** @param {(device: Device) => unknown} test */
+  const count = (test) => (live ? `${devices.filter(test).length} of ${devices.length}` : ABSENT);
+  const partial = powers.length > 0 && powers.length < devices.length;
+  return facts({
+    [partial ? `Output of ${powers.length} known` : "Output"]: quantity(total, "kW"),
+    Running: count(({ values }) => values["engine.running"]),
+    "On load": count(({ values }) => values["gen.breaker_closed"]),
+    Online: count(({ online }) => online),
+  });
+}
+
+/** @type {View} */
+export async function plant(_, { health }) {
+  const events = await api.events(health, { limit: 100 });
+  return (plant) => {
+    const alarms = standing(plant.devices);
+    const more = alarms.length > ALARMS_SHOWN && html("a", { href: href("alarms") }, `All ${alarms.length}`);
+    return [
+      html("section.totals", { "aria-label": "Totals" }, totals(plant)),
+      panel("Active alarms", more, alarmList(alarms.slice(0, ALARMS_SHOWN), plant, events)),
+      html("div.cards", {}, plant.devices.map((device) => card(device, plant))),
+      panel("Latest events", html("a", { href: href("events") }, "All events"),
+        eventList(events.slice(0, EVENTS_SHOWN), (time) => moment(time, plant.now))),
+    ];
+  };
+}
