@@ -87,6 +87,10 @@ impl Recorder {
         self.open.values().map(Recording::due).min()
     }
 
+    pub fn renumber(&mut self, moved: impl Fn(u64) -> u64) {
+        self.open.values_mut().for_each(|recording| recording.id = moved(recording.id));
+    }
+
     pub fn is_open(&self, record: u64) -> bool {
         self.open.values().any(|recording| recording.id == record)
     }

@@ -65,6 +65,15 @@ impl Unsaved {
     pub fn is_pressing(&self) -> bool {
         !(self.events.is_empty() && self.devices.is_empty() && self.samples.is_empty())
     }
+
+    /// Changes the ids of events, and with them those of the records that they began.
+    pub fn renumber(&mut self, moved: impl Fn(u64) -> u64) {
+        for event in &mut self.events {
+            (event.id, event.record) = (moved(event.id), event.record.map(&moved));
+        }
+        self.records = self.records.iter().map(|(id, head)| (moved(*id), *head)).collect();
+        self.samples.iter_mut().for_each(|(record, _)| *record = moved(*record));
+    }
 }
 
 pub fn load(connection: &Connection) -> rusqlite::Result<Saved> {
@@ -134,7 +143,7 @@ pub fn expire(connection: &Connection, cutoff: Time, delivered: u64) -> rusqlite
 pub fn shrink(connection: &Connection, limit: u64, delivered: u64) -> rusqlite::Result<u64> {
     let mut dropped = 0;
     while bytes_used(connection)? > limit {
-        let query = "SELECT max(id), count(*) FILTER (id > ?1), min(id) FROM (SELECT id FROM events ORDER BY id LIMIT 50)";
+        let query = "SELECT max(id), count(*) FILTER (WHERE id > ?1), min(id) FROM (SELECT id FROM events ORDER BY id LIMIT 50)";
         let (Some(last), undelivered, first): (Option<u64>, u64, Option<u64>) =
             connection.query_row(query, [delivered], |row| row.try_into())?
         else {

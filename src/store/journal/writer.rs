@@ -43,6 +43,7 @@ pub struct Writer {
     write_at: Option<Instant>,
     expire_at: Instant,
     complained_at: Option<Instant>,
+    unreadable: bool,
     /// The newest id that consumers may see.
     pub latest: watch::Sender<u64>,
     pub shared_health: Arc<Mutex<DiskHealth>>,
@@ -78,6 +79,7 @@ impl Writer {
             write_at: Some(Instant::now()),
             expire_at: Instant::now(),
             complained_at: None,
+            unreadable: false,
             latest: watch::Sender::new(ids.last()),
             shared_health: Arc::new(database.health.clone().into()),
             database,
@@ -183,9 +185,9 @@ impl Writer {
         if !self.ids.note() && self.database.health.problem.is_some() {
             // A restart would know nothing of these ids, so they move to where it will not count.
             let jump = self.ids.skip_to_clock();
-            for event in self.unsaved.events.iter_mut().filter(|event| event.id > announced) {
-                event.id += jump;
-            }
+            let moved = |id: u64| if id > announced { id + jump } else { id };
+            self.unsaved.renumber(moved);
+            self.recorder.renumber(moved);
         }
         self.latest.send_replace(self.ids.last());
     }
@@ -216,20 +218,29 @@ impl Writer {
 
     fn expire(&mut self) {
         let (cutoff, delivered) = (Time::now().minus(self.policy.storage.retention), self.delivered_up_to());
-        self.read(|connection| {
+        let bytes = self.read(|connection| {
             let transaction = connection.transaction()?;
             schema::expire(&transaction, cutoff, delivered)?;
-            transaction.commit()
+            transaction.commit()?;
+            bytes_used(connection).map(Some)
         });
+        self.database.health.bytes = bytes.unwrap_or(self.database.health.bytes);
     }
 
-    /// Uses the file if it can be used. Its troubles are reported by the next write.
+    /// Uses the file if it can be used. If not, what is in memory is served without it.
     fn read<T: Default>(&mut self, work: impl FnMut(&mut rusqlite::Connection) -> rusqlite::Result<T>) -> T {
+        if self.lock.is_none() {
+            return T::default();
+        }
         let set_aside = self.database.health.set_aside;
-        let result =
-            if self.lock.is_some() { self.database.with(work).unwrap_or_default() } else { T::default() };
+        let result = self.database.with(work);
         self.after_use(set_aside);
-        result
+        // A disk that takes no writes has been reported already.
+        if let (Err(cause), false, None) = (&result, self.unreadable, &self.database.health.problem) {
+            error!("cannot use {}: {cause}; consumers may miss its events", self.database.path().display());
+        }
+        self.unreadable = result.is_err();
+        result.unwrap_or_default()
     }
 
     pub fn events(&mut self, filter: &Filter) -> Vec<Stored> {
