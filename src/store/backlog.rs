@@ -52,6 +52,10 @@ struct Spool {
     limit: u64,
     gathered: Vec<Update>,
     write_at: Option<Instant>,
+    /// When values last failed to be written.
+    failed_at: Option<Instant>,
+    /// The highest chunk handed out. A file that replaces a corrupt one counts on from it.
+    handed_out: u64,
     /// Whether values have been dropped since the backlog was last empty.
     overflowing: bool,
     shared: Arc<Mutex<DiskHealth>>,
@@ -73,6 +77,8 @@ impl Backlog {
             limit,
             gathered: Vec::new(),
             write_at: None,
+            failed_at: None,
+            handed_out: 0,
             overflowing: false,
             shared: health.clone(),
         };
@@ -110,6 +116,19 @@ impl Backlog {
 }
 
 impl Spool {
+    /// Uses the file. If it has to be set aside, what it held counts as dropped.
+    fn with<T>(&mut self, work: impl FnMut(&mut Connection) -> rusqlite::Result<T>) -> Result<T, DiskError> {
+        let set_aside = self.database.health.set_aside;
+        let result = self.database.with(work);
+        let health = &mut self.database.health;
+        if health.set_aside > set_aside {
+            health.bytes = 0;
+            let lost = std::mem::take(&mut health.waiting);
+            self.count_dropped(lost, "the backlog was corrupt");
+        }
+        result
+    }
+
     fn gather(&mut self, updates: Vec<Update>) {
         for update in updates {
             self.write_at.get_or_insert_with(|| Instant::now() + GATHER);
@@ -128,9 +147,8 @@ impl Spool {
         let count = updates.len() as u64;
         let body =
             miniz_oxide::deflate::compress_to_vec_zlib(&serde_json::to_vec(&updates).unwrap_or_default(), 6);
-        let limit = self.room();
-        let set_aside = self.database.health.set_aside;
-        let result = self.database.with(|connection| {
+        let (limit, handed_out) = (self.room(), self.handed_out);
+        let result = self.with(|connection| {
             let transaction = connection.transaction()?;
             // Room is made first, so that a full disk can still take the newest values.
             let mut dropped = 0;
@@ -143,21 +161,21 @@ impl Spool {
                 };
                 dropped += updates;
             }
-            transaction.execute("INSERT INTO chunks (updates, body) VALUES (?, ?)", (count, &body))?;
+            let insert =
+                "INSERT INTO chunks SELECT max(coalesce(max(seq), 0), ?) + 1, ?, ? FROM sqlite_sequence";
+            transaction.execute(insert, (handed_out, count, &body))?;
             let bytes = bytes_used(&transaction)?;
             transaction.commit().map(|()| (dropped, bytes))
         });
         let health = &mut self.database.health;
         match result {
-            Ok((mut dropped, bytes)) => {
-                if health.set_aside > set_aside {
-                    dropped = health.waiting;
-                }
+            Ok((dropped, bytes)) => {
                 (health.waiting, health.bytes) = ((health.waiting + count).saturating_sub(dropped), bytes);
                 self.count_dropped(dropped, "the backlog is full");
             }
             Err(_) => self.count_dropped(count, "the backlog cannot be written"),
         }
+        self.failed_at = result.is_err().then(Instant::now);
         self.database.note_write(&result.map(drop));
     }
 
@@ -185,9 +203,10 @@ impl Spool {
             let row = |connection: &mut Connection| {
                 connection.query_row(query, [after], |row| row.try_into()).optional()
             };
-            let (id, count, body): (u64, u64, Vec<u8>) = self.database.with(row).ok()??;
+            let (id, count, body): (u64, u64, Vec<u8>) = self.with(row).ok()??;
             let json = miniz_oxide::inflate::decompress_to_vec_zlib_with_limit(&body, LARGEST_CHUNK);
             if let Some(updates) = json.ok().and_then(|json| serde_json::from_slice(&json).ok()) {
+                self.handed_out = self.handed_out.max(id);
                 return Some(Chunk { id, updates });
             }
             self.count_dropped(count, "a part of the backlog is damaged");
@@ -203,7 +222,7 @@ impl Spool {
     }
 
     fn delete(&mut self, statement: &str, id: u64) {
-        let result = self.database.with(|connection| {
+        let result = self.with(|connection| {
             let counts = connection
                 .prepare(statement)?
                 .query_map([id], |row| row.get::<_, u64>(0))?
@@ -224,11 +243,13 @@ impl Tended for Spool {
             self.write();
         }
         // A fault is over when the file takes a write, which may otherwise not come for months.
-        if self.write_at.is_none() && self.database.health.problem.is_some() {
+        // A full disk may take that small write and still refuse values, so theirs has the last word.
+        let idle = self.write_at.is_none() && self.failed_at.is_none_or(|at| at.elapsed() >= GATHER * 2);
+        if idle && self.database.health.problem.is_some() {
             let touch = |connection: &mut Connection| {
                 connection.pragma_update(None, "user_version", MIGRATIONS.len() as i64)
             };
-            if self.database.with(touch).is_ok() {
+            if self.with(touch).is_ok() {
                 self.database.note_write(&Ok(()));
             }
         }
@@ -243,4 +264,28 @@ fn measure(connection: &Connection) -> rusqlite::Result<(u64, u64)> {
         connection.query_row("SELECT coalesce(sum(updates), 0) FROM chunks", [], |row| row.get(0))?,
         bytes_used(connection)?,
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_file_that_goes_bad_in_use_is_counted_as_lost_and_the_replay_goes_on() {
+        let folder = tempfile::tempdir().unwrap();
+        let backlog = Backlog::open(folder.path(), 1 << 20).unwrap();
+        let update =
+            |time| Update { device: "dg1".into(), time: Time(time), values: Values::new(), ages: vec![] };
+        backlog.push(vec![update(1), update(2)]);
+        let first = backlog.next(0).await.unwrap().id;
+        std::fs::write(folder.path().join("backlog.db"), [0xA5; 20_000]).unwrap();
+        assert!(backlog.next(first).await.is_none());
+
+        backlog.push(vec![update(3)]);
+        backlog.flush().await;
+        backlog.delivered(first);
+        assert_eq!(backlog.next(first).await.unwrap().updates, [update(3)]);
+        let health = backlog.worker.ask(|spool| spool.database.health.clone()).await;
+        assert_eq!((health.set_aside, health.dropped, health.waiting), (1, 2, 1));
+    }
 }
