@@ -121,11 +121,10 @@ impl Encoder for Json {
     }
 
     fn retire(&mut self, device: &Name, out: &mut Outbox) {
-        if self.retained.remove(device).is_some() {
-            // An empty retained message deletes the topic.
-            let last = [("status", status(false)), ("meta", Vec::new()), ("alarms", Vec::new())];
-            out.messages.extend(last.map(|(leaf, payload)| self.message(device, leaf, payload)));
-        }
+        self.retained.remove(device);
+        // An empty retained message deletes the topic.
+        let last = [("status", status(false)), ("meta", Vec::new()), ("alarms", Vec::new())];
+        out.messages.extend(last.map(|(leaf, payload)| self.message(device, leaf, payload)));
     }
 
     fn update(

@@ -62,6 +62,11 @@ trait Encoder: Send {
     /// Announces the service if that is due. Every device is then described anew before any data goes.
     fn announce(&mut self, now: Instant, out: &mut Outbox) -> bool;
 
+    /// Why the service may not be announced yet, although the broker has let it in.
+    fn hindrance(&self) -> Option<String> {
+        None
+    }
+
     /// Publishes whatever about a device, apart from its values, is not as last published.
     fn describe(&mut self, device: &Arc<Device>, view: &View, out: &mut Outbox);
 

@@ -1,6 +1,6 @@
 //! Keeps a session with the broker going, and sends values to the backlog while there is none.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -35,6 +35,8 @@ pub(super) struct Publisher {
     pub ticks: Interval,
     pub plant: Arc<Plant>,
     pub devices: HashMap<Name, Arc<Device>>,
+    /// The devices that have left the config, until the broker has been told.
+    pub departed: BTreeSet<Name>,
     pub stop: watch::Receiver<bool>,
     last_trouble: Option<String>,
 }
@@ -48,9 +50,9 @@ pub async fn publish(config: MqttConfig, sources: Sources, stop: watch::Receiver
     };
     let mut ticks = tokio::time::interval_at((now() + config.interval).into(), config.interval);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
-    let (sampler, devices) = Default::default();
+    let (sampler, devices, departed, last_trouble) = Default::default();
     let mut publisher =
-        Publisher { config, sources, encoder, sampler, ticks, plant, devices, stop, last_trouble: None };
+        Publisher { config, sources, encoder, sampler, ticks, plant, devices, departed, stop, last_trouble };
     publisher.follow_plant();
     publisher.run().await;
 }
@@ -102,18 +104,18 @@ impl Publisher {
         }
     }
 
-    /// Takes up a reloaded config. Returns the names of the devices that have gone.
-    pub fn follow_plant(&mut self) -> Vec<Name> {
+    /// Takes up a reloaded config.
+    pub fn follow_plant(&mut self) {
         let plant = self.sources.plant();
         if Arc::ptr_eq(&plant, &self.plant) && !self.devices.is_empty() {
-            return Vec::new();
+            return;
         }
         let devices = plant.devices().map(|device| (device.config.name.clone(), device.clone())).collect();
         let before = std::mem::replace(&mut self.devices, devices);
         self.plant = plant;
-        let gone: Vec<Name> = before.into_keys().filter(|name| !self.devices.contains_key(name)).collect();
-        gone.iter().for_each(|name| self.sampler.forget(name));
-        gone
+        self.departed.extend(before.into_keys());
+        self.departed.retain(|name| !self.devices.contains_key(name));
+        self.departed.iter().for_each(|name| self.sampler.forget(name));
     }
 
     /// Sends this interval's values to the backlog.

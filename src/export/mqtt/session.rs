@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use rumqttc::{ConnectionError, Event, Outgoing, Packet};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
-use tokio::time::{sleep_until, timeout};
+use tokio::time::{MissedTickBehavior, interval, sleep_until, timeout};
 use tracing::{info, warn};
 
 use super::connection::{Connection, explain, never_reached_broker};
@@ -29,6 +29,9 @@ const CONGESTED: usize = 400;
 /// Catching up is paced, or the broker would drop what its subscribers cannot take in time.
 const PACE: Duration = Duration::from_millis(50);
 const EVENTS_AT_ONCE: usize = 100;
+
+/// However long the interval for values, a device's status or birth waits no longer than this.
+const GLANCE: Duration = Duration::from_secs(1);
 
 const GOODBYE: Duration = Duration::from_millis(700);
 
@@ -71,12 +74,15 @@ struct EventFeed {
     touched: BTreeSet<Name>,
 }
 
+#[derive(Default)]
 struct Replay {
     chunk: u64,
     updates: VecDeque<Update>,
     /// `None` while a fetch is under way, or the backlog is known to be empty.
     next_step: Option<Instant>,
     exhausted: bool,
+    /// Whether values have gone to the backlog since it was last asked for some.
+    refilled: bool,
 }
 
 impl<'a> Session<'a> {
@@ -92,7 +98,7 @@ impl<'a> Session<'a> {
                 next_fetch: Some(now()),
                 touched: BTreeSet::new(),
             },
-            replay: Replay { chunk: 0, updates: VecDeque::new(), next_step: Some(now()), exhausted: false },
+            replay: Replay { next_step: Some(now()), ..Replay::default() },
             publisher,
             will,
             ledger: Ledger::default(),
@@ -112,6 +118,9 @@ impl<'a> Session<'a> {
     }
 
     async fn serve(&mut self) -> Ending {
+        let seldom = self.publisher.config.interval > GLANCE;
+        let mut glances = interval(GLANCE);
+        glances.set_missed_tick_behavior(MissedTickBehavior::Skip);
         loop {
             let wake = self.advance();
             let publisher = &mut *self.publisher;
@@ -121,6 +130,7 @@ impl<'a> Session<'a> {
                 },
                 _ = publisher.stop.changed() => return Ending::Stopped,
                 _ = publisher.ticks.tick() => self.tick(),
+                _ = glances.tick(), if seldom => { self.describe_all(false); }
                 Ok(()) = self.events.latest.changed() => {}
                 Some(Ok(fetched)) = self.fetches.join_next() => self.take(fetched),
                 () = sleep_until(wake.unwrap_or_else(now).into()), if wake.is_some() => {}
@@ -141,9 +151,12 @@ impl<'a> Session<'a> {
                 let topics = self.publisher.encoder.subscriptions();
                 self.ungranted = Some(topics.len());
                 topics.into_iter().for_each(|topic| self.connection.subscribe(topic));
-                self.publisher
-                    .health(|health| (health.connections, health.error) = (health.connections + 1, None));
-                info!("connected to the MQTT broker {}", self.publisher.config.broker);
+                let hindrance = self.publisher.encoder.hindrance();
+                let remark = hindrance.as_ref().map(|text| format!("; {text}")).unwrap_or_default();
+                info!("connected to the MQTT broker {}{remark}", self.publisher.config.broker);
+                self.publisher.health(|health| {
+                    (health.connections, health.error) = (health.connections + 1, hindrance)
+                });
             }
             Ok(Event::Incoming(Packet::SubAck(_))) => {
                 self.ungranted = self.ungranted.map(|count| count.saturating_sub(1))
@@ -208,6 +221,7 @@ impl<'a> Session<'a> {
     /// Sends what there is room for. Returns when to try again, if nothing else happens first.
     fn advance(&mut self) -> Option<Instant> {
         let now = now();
+        self.publisher.follow_plant();
         let mut out = Outbox::default();
         if self.ungranted == Some(0) && self.publisher.encoder.announce(now, &mut out) {
             self.send(out.messages);
@@ -224,6 +238,11 @@ impl<'a> Session<'a> {
         }
         if !self.is_live() {
             return None;
+        }
+        while let Some(name) = self.publisher.departed.pop_first() {
+            let mut out = Outbox::default();
+            self.publisher.encoder.retire(&name, &mut out);
+            self.send(out.messages);
         }
         let latest = *self.events.latest.borrow_and_update();
         if self.events.sent < latest {
@@ -256,7 +275,7 @@ impl<'a> Session<'a> {
         if self.replay.updates.is_empty() {
             let chunk = self.publisher.sources.backlog.next(self.replay.chunk);
             self.fetches.spawn(async { Fetched::Chunk(chunk.await) });
-            self.replay.next_step = None;
+            (self.replay.next_step, self.replay.refilled) = (None, false);
             return None;
         }
         for _ in self.ledger.in_flight()..QUIET {
@@ -272,10 +291,15 @@ impl<'a> Session<'a> {
 
     fn take(&mut self, fetched: Fetched) {
         match fetched {
+            Fetched::Chunk(None) if self.replay.refilled => self.replay.next_step = Some(now()),
             Fetched::Chunk(None) => self.replay.exhausted = true,
             Fetched::Chunk(Some(Chunk { id, updates })) => {
-                self.replay =
-                    Replay { chunk: id, updates: updates.into(), next_step: Some(now()), exhausted: false };
+                self.replay = Replay {
+                    chunk: id,
+                    updates: updates.into(),
+                    next_step: Some(now()),
+                    ..Replay::default()
+                };
             }
             // A rebirth has begun meanwhile, and no data may go until it is over.
             Fetched::Events(..) if !self.is_live() => self.events.next_fetch = Some(now()),
@@ -310,17 +334,12 @@ impl<'a> Session<'a> {
     }
 
     fn tick(&mut self) {
-        for name in self.publisher.follow_plant() {
-            let mut out = Outbox::default();
-            self.publisher.encoder.retire(&name, &mut out);
-            self.send(out.messages);
-        }
-        if self.is_live() && self.ledger.in_flight() < self.congestion_limit() {
-            let plant = self.publisher.plant.clone();
-            plant.devices().for_each(|device| self.describe(device, true));
+        self.publisher.follow_plant();
+        if self.describe_all(true) {
             return;
         }
         self.publisher.spool();
+        self.replay.refilled = true;
         if self.announced {
             // Subscribers have missed these changes, so the next live values must be whole.
             self.publisher.sampler.start_over();
@@ -328,6 +347,16 @@ impl<'a> Session<'a> {
         if std::mem::take(&mut self.replay.exhausted) {
             self.replay.next_step = Some(now());
         }
+    }
+
+    /// Returns false if the broker cannot take it now.
+    fn describe_all(&mut self, with_values: bool) -> bool {
+        let possible = self.is_live() && self.ledger.in_flight() < self.congestion_limit();
+        if possible {
+            let plant = self.publisher.plant.clone();
+            plant.devices().for_each(|device| self.describe(device, with_values));
+        }
+        possible
     }
 
     /// Brings the broker up to date with a device, and with its values too if asked.

@@ -17,13 +17,18 @@ use self::payload::{Command, DataType, Metric, MetricValue, Payload, timestamp};
 use self::tags::{Tag, Tags};
 use super::{Encoder, Message, Outbox, Reaction};
 use crate::config::SparkplugConfig;
-use crate::model::{Event, Name, Time, Value};
+use crate::model::{Change, Edge, Event, Name, Time, Value};
 use crate::store::backlog::Update;
 use crate::store::{Device, View};
 
 const NAMESPACE: &str = "spBv1.0";
 const REBIRTH: &str = "Node Control/Rebirth";
 const LAST_EVENT: &str = "events/last";
+
+/// The aliases of the node's own metrics. The specification allows none for the rebirth request.
+const BD_SEQ_ALIAS: u64 = 1;
+const LAST_EVENT_ALIAS: u64 = 2;
+const FIRST_DEVICE_ALIAS: u64 = 3;
 
 /// A request that comes sooner after the last one is honoured when this has passed.
 const REBIRTH_INTERVAL: Duration = Duration::from_secs(5);
@@ -63,6 +68,10 @@ impl Node {
     fn topic(&self, kind: &str, device: Option<&str>) -> String {
         let node = format!("{NAMESPACE}/{}/{kind}/{}", self.options.group_id, self.name);
         device.map_or_else(|| node.clone(), |device| format!("{node}/{device}"))
+    }
+
+    fn alias(&self, alias: u64) -> Option<u64> {
+        self.options.aliases.then_some(alias)
     }
 
     /// Every message but NDEATH is numbered, at QoS 0 and not retained.
@@ -117,6 +126,10 @@ impl Sparkplug {
         let value = Some(MetricValue::Long(self.bd_seq.into()));
         Metric { value, timestamp: timestamp(Time::now()), ..Metric::default() }
             .named("bdSeq", DataType::Int64)
+    }
+
+    fn awaited_host(&self) -> Option<&Name> {
+        self.node.options.primary_host.as_ref().filter(|_| !self.host_online)
     }
 
     fn state_topic(&self) -> Option<String> {
@@ -198,10 +211,9 @@ impl Encoder for Sparkplug {
     }
 
     fn announce(&mut self, now: Instant, out: &mut Outbox) -> bool {
-        let awaiting_host = self.node.options.primary_host.is_some() && !self.host_online;
         let rebirth_due =
             self.rebirth_asked && self.last_rebirth.is_none_or(|last| now - last >= REBIRTH_INTERVAL);
-        if awaiting_host || (self.born && !rebirth_due) {
+        if self.awaited_host().is_some() || (self.born && !rebirth_due) {
             return false;
         }
         self.last_rebirth = self.born.then_some(now);
@@ -210,10 +222,21 @@ impl Encoder for Sparkplug {
         self.numbered = 0;
         let time = Time::now();
         let rebirth = Metric::new(&Value::Flag(false), time).named(REBIRTH, DataType::Boolean);
-        let metrics =
-            vec![Metric { timestamp: timestamp(time), ..self.bd_seq_metric() }, rebirth, no_event_yet(time)];
+        let metrics = vec![
+            Metric {
+                alias: self.node.alias(BD_SEQ_ALIAS),
+                timestamp: timestamp(time),
+                ..self.bd_seq_metric()
+            },
+            rebirth,
+            Metric { alias: self.node.alias(LAST_EVENT_ALIAS), ..no_event_yet(time) },
+        ];
         self.node.publish("NBIRTH", None, metrics, out);
         true
+    }
+
+    fn hindrance(&self) -> Option<String> {
+        self.awaited_host().map(|host| format!("waiting for the Sparkplug primary host {host} to be online"))
     }
 
     fn describe(&mut self, device: &Arc<Device>, view: &View, out: &mut Outbox) {
@@ -266,10 +289,19 @@ impl Encoder for Sparkplug {
         let json = Value::text(json);
         let Some((device, view)) = device else {
             // Its device has left the config, so the node speaks for it.
-            let metric = Metric { name: Some(LAST_EVENT.into()), ..Metric::new(&json, event.time) };
+            let alias = self.node.alias(LAST_EVENT_ALIAS);
+            let metric = Metric {
+                alias,
+                name: alias.is_none().then(|| LAST_EVENT.into()),
+                ..Metric::new(&json, event.time)
+            };
             return self.node.publish("NDATA", None, vec![metric.historical(historical)], out);
         };
         let (node, tags) = self.tags(device, view);
+        if !historical && event.change == (Change::Link { edge: Edge::Raised }) {
+            // Its death cannot wait for the end of a replay: the host would keep its last values as live.
+            tags.replaying_until = None;
+        }
         let concerned = Tags::concerned(event);
         concerned.iter().cloned().for_each(|tag| tags.add(tag));
         tags.foresee(event.time, historical);

@@ -6,8 +6,8 @@ use std::time::Instant;
 
 use indexmap::IndexSet;
 
-use super::LAST_EVENT;
 use super::payload::{DataType, Metric};
+use super::{FIRST_DEVICE_ALIAS, LAST_EVENT};
 use crate::config::SparkplugConfig;
 use crate::model::catalogue::Kind;
 use crate::model::{Alarm, AlarmClass, Change, Edge, Event, Standing, Time, Value};
@@ -33,6 +33,8 @@ pub struct Tags {
     tags: IndexSet<Tag>,
     first_alias: Option<u64>,
     modules_seen: u64,
+    /// Whether the device has ever been read. Until then, nothing is known of its alarms.
+    seen: bool,
     /// How many of the tags the host knows; `None` unless the device is born.
     pub born_with: Option<usize>,
     /// The alarms as the host has been told them. They follow the events, so that no edge is skipped.
@@ -57,8 +59,9 @@ impl Tags {
         let mut tags = Self {
             device: device.clone(),
             tags: classes.chain([Tag::LastEvent]).chain(alarms).collect(),
-            first_alias: options.aliases.then_some(number * ALIASES_PER_DEVICE + 1),
+            first_alias: options.aliases.then_some(number * ALIASES_PER_DEVICE + FIRST_DEVICE_ALIAS),
             modules_seen: 0,
+            seen: false,
             born_with: None,
             told: (*view.standing).clone(),
             told_at: view.at.time,
@@ -71,7 +74,7 @@ impl Tags {
     }
 
     fn discover(&mut self, view: &View) {
-        self.modules_seen = view.modules_seen();
+        (self.modules_seen, self.seen) = (view.modules_seen(), view.standing.seen);
         self.tags.extend(view.points().map(|(index, _)| Tag::Point(index)));
         self.tags.extend(view.standing.ever_raised().map(|(alarm, _)| Tag::Alarm(alarm)));
     }
@@ -82,7 +85,8 @@ impl Tags {
 
     /// The metrics of a new birth, if the host lacks any tag.
     pub fn birth_if_needed(&mut self, view: &View) -> Option<Vec<Metric>> {
-        if self.born_with == Some(self.tags.len()) && self.modules_seen == view.modules_seen() {
+        let unchanged = (self.modules_seen, self.seen) == (view.modules_seen(), view.standing.seen);
+        if unchanged && self.born_with == Some(self.tags.len()) {
             return None;
         }
         // The view is ahead of the events, so one birth covers a whole burst of new alarms.
@@ -100,7 +104,7 @@ impl Tags {
     fn birth_metric(&self, tag: &Tag, view: &View) -> Metric {
         let config = &self.device.config;
         let flag = |set: bool, text: &str| {
-            Metric::new(&Value::Flag(set), self.told_at)
+            Metric::new(&if self.seen { Value::Flag(set) } else { Value::Null }, self.told_at)
                 .named(self.name(tag), DataType::Boolean)
                 .described(text, None)
         };
