@@ -62,7 +62,8 @@ async function loadView(plant) {
   try {
     loaded = (await VIEWS.get(route.name)?.(route.parameters, plant)) ?? notice("There is no such page.");
   } catch (error) {
-    loaded = notice(error instanceof api.NotFound ? `Not found: ${error.message}` : "This page could not be read.");
+    if (!(error instanceof api.NotFound)) throw error;
+    loaded = notice(`Not found: ${error.message}`);
   }
   if (load === loads) draw = loaded;
 }
@@ -71,24 +72,24 @@ async function poll() {
   try {
     const plant = await api.plant();
     const at = Date.now();
+    if (failed) api.forget();
     await Promise.all([trends.seed(plant.devices), loadView(plant)]);
     [heard, failed] = [{ plant, at }, false];
   } catch {
     failed = true;
-    api.forget();
   }
   setTimeout(poll, INTERVAL_MS);
   render();
 }
 
-async function reload() {
-  if (heard) await loadView(heard.plant);
-  render();
-}
-
 addEventListener("hashchange", async () => {
   route = currentRoute();
-  await reload();
+  try {
+    if (heard) await loadView(heard.plant);
+  } catch {
+    draw = notice("This page could not be read. Trying again.");
+  }
+  render();
   scrollTo(0, 0);
 });
 

@@ -35,7 +35,6 @@ type PlantEvent = {
   time: string;
   device: string;
   text: string;
-  transient: boolean;
   initial: boolean;
   after_gap: boolean;
   record?: number;

@@ -25,10 +25,9 @@ function describe(event) {
 }
 
 /** Why the event's time may not be that of its cause. @param {PlantEvent} event */
-function caveat({ transient, initial, after_gap }) {
+function caveat({ initial, after_gap }) {
   if (initial) return "(already so at the first read)";
-  if (after_gap) return "(happened while out of contact)";
-  return transient && "(shorter than a poll)";
+  return after_gap && "(happened while out of contact)";
 }
 
 /**

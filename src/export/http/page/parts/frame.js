@@ -17,7 +17,7 @@ export function title({ health, devices, live }) {
 /** @param {Device[]} devices */
 function alarmCount(devices) {
   const alarms = standing(devices);
-  return alarms[0] && badge(SEVERITY[alarms[0].class], String(alarms.length));
+  return alarms[0] && badge(SEVERITY[alarms[0].class], alarms.length > 99 ? "99+" : String(alarms.length));
 }
 
 /**

@@ -1,0 +1,236 @@
+"""The status page in Chromium, on a simulated plant."""
+
+import json
+import re
+import shutil
+import signal
+import urllib.parse
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from rig import ROOT, Service, Simulator, fetch, wait_for
+
+HOSTILE = "<img src=x onerror=document.title='owned'> &?%\""
+PHONE = {"width": 360, "height": 740}
+
+expect.set_options(timeout=15_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+
+
+@pytest.fixture
+def plant(tmp_path):
+    with Simulator(tmp_path, "--calm", "--devices", "hpm6:2,hmc6") as simulator:
+        yield simulator
+
+
+@pytest.fixture
+def sgd(tmp_path, plant):
+    """It knows the simulator's dg2, and that set's input 3, by a name that is markup."""
+    quoted = json.dumps(HOSTILE)
+    with Service(tmp_path, plant.config.replace('"dg2"', f"{quoted}\nlabels = {{ input_3 = {quoted} }}")) as service:
+        service.await_online()
+        yield service
+
+
+@pytest.fixture
+def page(browser, sgd):
+    """The open page. No test may make it throw, break its security policy or ask another host."""
+    faults = []
+    with browser.new_context(base_url=sgd.url) as context:
+        page = context.new_page()
+        page.on("pageerror", faults.append)
+        page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
+        page.on("request", lambda request: request.url.startswith(sgd.url) or faults.append(request.url))
+        page.goto("/")
+        expect(page.get_by_role("article")).to_have_count(3)
+        yield page
+    assert faults == []
+
+
+def card(page, name):
+    return page.get_by_role("article", name=name, exact=True)
+
+
+def region(page, name):
+    return page.get_by_role("region", name=name, exact=True)
+
+
+def follow(page, name):
+    page.get_by_role("link", name=name).first.click()
+
+
+def test_every_file_is_served(sgd):
+    folder = ROOT / "src/export/http/page"
+    files = [path for path in folder.rglob("*.*") if path.name not in ("index.html", "types.d.ts")]
+    assert files
+    for path in files:
+        assert fetch(f"{sgd.url}/{path.relative_to(folder)}") == path.read_text()
+
+
+def test_cards_are_calm_and_follow_the_plant(page, plant):
+    expect(card(page, "dg1")).to_contain_text(re.compile("Engine ?Running.*Mode ?Auto.*Breaker ?Closed"))
+    expect(region(page, "Active alarms")).to_contain_text("No active alarms.")
+    expect(page.locator(".badge")).to_have_count(0)
+
+    plant.tell("set all gen.active_power.total 123")
+    plant.tell("set dg1 mode manual")
+    expect(card(page, "dg1")).to_contain_text("123 kW")
+    expect(region(page, "Totals")).to_contain_text("369 kW")
+    expect(card(page, "dg1").locator(".badge")).to_have_text("Manual")
+
+
+def test_alarms_are_gravest_first_and_differ_by_more_than_colour(page, plant):
+    rows = region(page, "Active alarms").get_by_role("listitem")
+    plant.tell("raise dg1 trip gen_reverse_power_1")
+    expect(rows).to_have_count(1)
+    plant.tell("raise dg1 warning input_3")
+    expect(rows).to_contain_text(["Trip dg1 Gen reverse power 1", "Warning dg1 Input 3"])
+    expect(page).to_have_title("(2) yard · sgd")
+    assert len({shape.get_attribute("d") for shape in rows.locator("path").all()}) == 2
+
+    plant.tell("calm dg1")
+    expect(rows).to_contain_text(["Trip dg1 Gone; acknowledge", "Warning dg1 Gone; acknowledge"])
+    plant.tell("ack dg1")
+    expect(rows).to_have_count(0)
+
+
+def test_an_offline_set_loses_its_values_and_keeps_its_alarms(page, plant):
+    plant.tell("raise dg1 warning input_3")
+    expect(region(page, "Active alarms")).to_contain_text("Input 3")
+    plant.tell("off dg1")
+    expect(card(page, "dg1")).to_contain_text("Offline")
+    expect(card(page, "dg1").locator(".power")).to_have_text("—")
+    expect(region(page, "Active alarms")).to_contain_text("Input 3 (last known)")
+    expect(region(page, "Totals")).to_contain_text("Output of 2 known")
+    follow(page, "Links")
+    expect(page.get_by_role("main")).to_contain_text(re.compile(r"1 of 3 offline.*\d+ timeout"))
+
+    plant.tell("on dg1")
+    follow(page, "Plant")
+    # The trend starts a second stroke, and does not bridge the gap.
+    expect(card(page, "dg1").locator(".sparkline path")).to_have_attribute("d", re.compile("M.*M"))
+
+
+@pytest.mark.parametrize("how", ["killed", "frozen"])
+def test_a_lost_service_is_plain_to_see_and_the_page_recovers(page, sgd, how):
+    sgd.stop(signal.SIGKILL) if how == "killed" else sgd.signal(signal.SIGSTOP)
+    expect(page.get_by_role("alert")).to_contain_text("No contact with sgd")
+    expect(page).to_have_title("No contact · yard · sgd")
+    expect(page.locator(".power")).to_have_text(["—"] * 3)
+    expect(region(page, "Active alarms")).not_to_contain_text("No active alarms")
+    follow(page, "Alarms")
+    expect(page.locator("main#alarms")).to_contain_text("None known")
+    follow(page, "Plant")
+
+    sgd.start() if how == "killed" else sgd.signal(signal.SIGCONT)
+    expect(page.get_by_role("alert")).to_be_empty()
+    expect(card(page, "dg1")).to_contain_text("Running")
+
+
+def test_points_can_be_searched_while_they_update(page, plant, sgd):
+    follow(page, "dg1")
+    rows = region(page, "Points").get_by_role("row")
+    expect(rows).to_have_count(len(sgd.get("/api/devices/dg1/meta")["points"]))
+    page.get_by_role("searchbox").press_sequentially("batt")
+    plant.tell("set dg1 battery.voltage 23.4")
+    expect(rows.filter(has_text="battery.voltage")).to_contain_text("23.4 V")
+    page.keyboard.type("ery VOLT")  # The update has not taken the focus.
+    expect(page.get_by_role("searchbox")).to_have_value("battery VOLT")
+    expect(rows).to_have_count(1)
+
+
+def test_a_trip_leads_to_its_record(page, plant, sgd):
+    plant.tell("set dg1 gen.active_power.total -42")
+    expect(card(page, "dg1")).to_contain_text("−42 kW")
+    wait_for(lambda: len(sgd.get("/api/devices/dg1/samples")) > 2, "some history")
+    plant.tell("raise dg1 trip gen_reverse_power_1")
+    region(page, "Active alarms").get_by_role("link", name="Trip record").click()
+
+    power = page.get_by_role("figure", name="Power")
+    expect(power.locator(".trip")).to_have_text("Trip")
+    page.get_by_role("slider").fill("0")
+    expect(power).to_contain_text("Active−42")
+    page.get_by_role("slider").fill("-60000")  # before the service started
+    expect(power).to_contain_text("Active—")
+    expect(region(page, "Sequence of events")).to_contain_text("0.0 sdg1 Trip Gen reverse power 1")
+    with page.expect_download() as download:
+        follow(page, "Download CSV")
+    assert "gen.active_power.total" in download.value.path().read_text()
+
+    follow(page, "Trips")
+    expect(region(page, "Recent trips and shutdowns").get_by_role("listitem")).to_have_count(1)
+
+
+def test_a_storm_leaves_room_for_the_sets_and_its_events_can_be_paged(page, plant, sgd):
+    plant.tell("storm dg1")
+    wait_for(lambda: len(sgd.get("/api/events")) > 200, "the storm")
+    expect(region(page, "Active alarms").get_by_role("listitem")).to_have_count(6)
+
+    follow(page, "All events")
+    rows = region(page, "Events").get_by_role("listitem")
+    expect(rows).to_have_count(100)
+    follow(page, "Older")
+    expect(page.get_by_role("link", name="Newest")).to_be_visible()
+    page.get_by_label("Device").select_option("dg3")
+    expect(rows).to_have_count(0)
+    page.go_back()
+    expect(rows).to_have_count(100)
+    expect(page.get_by_label("Device")).to_have_value("")
+
+
+def test_markup_in_names_is_text_in_every_view_and_fits_a_phone(page, plant):
+    page.set_viewport_size(PHONE)
+    plant.tell("raise dg2 trip input_3")
+    expect(region(page, "Active alarms")).to_contain_text(f"{HOSTILE} {HOSTILE}")
+    views = {
+        "Alarms": "alarms",
+        "Events": "events",
+        "Links": "links",
+        "Trips": "trips",
+        "Trip record": "record",
+        HOSTILE: "device",
+        "Plant": "plant",
+    }
+    for link, view in views.items():
+        follow(page, link)
+        expect(page.locator(f"main#{view}")).to_contain_text(HOSTILE)
+        expect(page.locator("main img")).to_have_count(0)
+        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], view
+    expect(page).to_have_title("(1) yard · sgd")
+
+
+def test_a_wrong_address_says_so(page):
+    for address, text in {
+        "device?name=dg9": "no device has that name",
+        "record?id=999": "event 999 has no trip record",
+        "constructor": "There is no such page.",
+    }.items():
+        page.goto(f"/#{address}")
+        expect(page.get_by_role("main")).to_contain_text(text)
+        expect(page.get_by_role("alert")).to_be_empty()
+
+
+def test_it_works_under_a_prefix_and_with_a_wrong_clock(browser, sgd, plant):
+    def proxy(route):
+        path = urllib.parse.urlsplit(route.request.url).path
+        if path.startswith("/plant/"):
+            route.fulfill(response=route.fetch(url=route.request.url.replace("/plant/", "/")))
+        else:
+            route.abort()
+
+    plant.tell("raise dg1 warning input_3")
+    with browser.new_context() as context:
+        context.route("**/*", proxy)
+        context.clock.set_system_time("2001-01-01")
+        page = context.new_page()
+        page.goto(f"{sgd.url}/plant/")
+        expect(card(page, "dg1")).to_contain_text("Running")
+        expect(region(page, "Active alarms").locator("time")).to_have_text(re.compile(r"^[1-9]\d?\ss$"))
+        context.unroute_all(behavior="ignoreErrors")
