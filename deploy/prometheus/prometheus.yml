@@ -1,0 +1,11 @@
+# One site, scraping its sgd. remote-write.yml adds an Alertmanager and a central store.
+global:
+  scrape_interval: 5s
+  evaluation_interval: 15s
+
+rule_files: [rules.yml]
+
+scrape_configs:
+  - job_name: sgd # SgdDown and SgdSilent look for this name
+    static_configs:
+      - targets: ["sgd:8485"]
