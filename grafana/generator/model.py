@@ -1,0 +1,275 @@
+"""The few kinds of panel and variable that the dashboards use, and Grafana's JSON for them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from string import ascii_uppercase
+from typing import ClassVar
+
+Json = dict[str, object]
+
+DATASOURCE = {"type": "prometheus", "uid": "${datasource}"}
+GRID_WIDTH = 24
+
+# Greys and blues are normal; the other colours are kept for what needs attention.
+IDLE, ACTIVE, BUSY = "#6e7781", "#7f9cb5", "#3d6a8f"
+CRITICAL, WARNING, NOTICE, UNKNOWN = "red", "orange", "blue", "purple"
+
+# For each value, its text and colour.
+States = Mapping[int, tuple[str, str]]
+
+
+def thresholds(base: str, *steps: tuple[float, str]) -> Json:
+    return {
+        "mode": "absolute",
+        "steps": [{"value": value, "color": colour} for value, colour in [(None, base), *steps]],
+    }
+
+
+def mappings(states: States) -> list[Json]:
+    options = {str(value): {"text": text, "color": colour} for value, (text, colour) in states.items()}
+    return [{"type": "value", "options": options}] if states else []
+
+
+def override(name: str, properties: Json) -> Json:
+    listed = [{"id": key, "value": value} for key, value in properties.items()]
+    return {"matcher": {"id": "byName", "options": name}, "properties": listed}
+
+
+@dataclass
+class Panel:
+    """`queries` maps each legend to its PromQL."""
+
+    title: str
+    description: str
+    unit: str
+    queries: Mapping[str, str]
+    _: KW_ONLY
+    width: int = 8
+    height: int = 8
+    decimals: int | None = None
+    empty: str = "No data"
+
+    kind: ClassVar[str]
+    # Present values come from instant queries, which never show the last value from before a gap.
+    target: ClassVar[Json] = {"range": True}
+
+    def options(self) -> Json:
+        raise NotImplementedError
+
+    def defaults(self) -> Json:
+        return {}
+
+    def overrides(self) -> list[Json]:
+        return []
+
+    def transformations(self) -> list[Json]:
+        return []
+
+    def json(self) -> Json:
+        decimals = {} if self.decimals is None else {"decimals": self.decimals}
+        return {
+            "type": self.kind,
+            "title": self.title,
+            "description": self.description,
+            "datasource": DATASOURCE,
+            "targets": [
+                {"refId": letter, "expr": query, "legendFormat": legend, **self.target}
+                for letter, (legend, query) in zip(ascii_uppercase, self.queries.items(), strict=False)
+            ],
+            "fieldConfig": {
+                "defaults": {"unit": self.unit, "noValue": self.empty, **decimals, **self.defaults()},
+                "overrides": self.overrides(),
+            },
+            "options": self.options(),
+            "transformations": self.transformations(),
+        }
+
+
+@dataclass(kw_only=True)
+class Stat(Panel):
+    """A present value. It takes the colour `alarm` from 1 up. With `named`, its legend is shown instead."""
+
+    width: int = 4
+    height: int = 4
+    alarm: str | None = None
+    states: States = field(default_factory=dict)
+    named: bool = False
+
+    kind = "stat"
+    target: ClassVar[Json] = {"instant": True}
+
+    def defaults(self) -> Json:
+        steps = [(1, self.alarm)] if self.alarm else []
+        return {
+            "color": {"mode": "thresholds"},
+            "thresholds": thresholds("text", *steps),
+            "mappings": mappings(self.states),
+        }
+
+    def options(self) -> Json:
+        return {
+            "reduceOptions": {"calcs": ["last"]},
+            "textMode": "name" if self.named else "value",
+            "colorMode": "value",
+            "graphMode": "none",
+        }
+
+
+@dataclass(kw_only=True)
+class Graph(Panel):
+    """Values over time. `span` is the least range of the axis, so that noise looks like noise."""
+
+    stacked: bool = False
+    bars: bool = False
+    span: tuple[float, float] | None = None
+
+    kind = "timeseries"
+
+    def defaults(self) -> Json:
+        custom: Json = {
+            "drawStyle": "bars" if self.bars else "line",
+            "fillOpacity": 80 if self.bars else 35 if self.stacked else 0,
+            "stacking": {"mode": "normal" if self.stacked else "none"},
+            "spanNulls": False,
+        }
+        if self.span:
+            custom["axisSoftMin"], custom["axisSoftMax"] = self.span
+        return {"color": {"mode": "palette-classic"}, "custom": custom}
+
+    def options(self) -> Json:
+        return {
+            "legend": {"showLegend": True, "displayMode": "list", "placement": "bottom", "calcs": []},
+            "tooltip": {"mode": "multi", "sort": "desc"},
+        }
+
+
+@dataclass(kw_only=True)
+class Timeline(Panel):
+    """A band for each series."""
+
+    width: int = GRID_WIDTH
+    states: States
+
+    kind = "state-timeline"
+
+    def defaults(self) -> Json:
+        return {
+            "color": {"mode": "fixed", "fixedColor": IDLE},
+            "mappings": mappings(self.states),
+            "custom": {"fillOpacity": 80, "lineWidth": 0},
+        }
+
+    def options(self) -> Json:
+        return {
+            "mergeValues": True,
+            "showValue": "auto",
+            "rowHeight": 0.85,
+            "legend": {"showLegend": False, "displayMode": "list", "placement": "bottom", "calcs": []},
+            "tooltip": {"mode": "single", "sort": "none"},
+        }
+
+
+@dataclass(kw_only=True)
+class Table(Panel):
+    """Present values: a column for each of `labels`, then one for each query, headed by its legend."""
+
+    width: int = 12
+    labels: Sequence[str]
+    states: States = field(default_factory=dict)
+
+    kind = "table"
+    target: ClassVar[Json] = {"instant": True, "format": "table"}
+
+    def options(self) -> Json:
+        return {"showHeader": True, "sortBy": [{"displayName": list(self.queries)[-1], "desc": True}]}
+
+    def overrides(self) -> list[Json]:
+        found = []
+        if self.states:
+            coloured: Json = {"mappings": mappings(self.states), "custom.cellOptions": {"type": "color-text"}}
+            found += [override(heading, coloured) for heading in self.queries]
+        if "device" in self.labels:
+            url = "/d/sgd-generator?${site:queryparam}&var-device=${__value.raw:percentencode}"
+            found.append(override("Device", {"links": [link("Show this generator", url)]}))
+        if "site" in self.labels:
+            url = "/d/sgd-plant?var-site=${__value.raw:percentencode}"
+            found.append(override("Site", {"links": [link("Show this plant", url)]}))
+        return found
+
+    def transformations(self) -> list[Json]:
+        # Grafana names the value's column after the query only when there are several.
+        values = [f"Value #{letter}" for letter in ascii_uppercase] if len(self.queries) > 1 else ["Value"]
+        headings = {label: label.capitalize() for label in self.labels} | dict(zip(values, self.queries, strict=False))
+        order = {name: index for index, name in enumerate(headings)}
+        return [
+            {"id": "merge", "options": {}},
+            {"id": "filterFieldsByName", "options": {"include": {"names": list(headings)}}},
+            {"id": "organize", "options": {"indexByName": order, "renameByName": headings}},
+        ]
+
+
+def link(title: str, url: str) -> Json:
+    return {"title": title, "url": url + "&${datasource:queryparam}&${__url_time_range}"}
+
+
+def variable(name: str, selector: str, *, many: bool = False) -> Json:
+    """A menu of the values that the label `name` has among the series of `selector`."""
+    everything: Json = {"allValue": ".*", "current": {"text": "All", "value": "$__all"}} if many else {}
+    return {
+        "type": "query",
+        "name": name,
+        "label": name.capitalize(),
+        "datasource": DATASOURCE,
+        "query": f"label_values({selector}, {name})",
+        "refresh": 2,  # when the time range changes
+        "sort": 7,  # dg2 before dg10
+        "multi": many,
+        "includeAll": many,
+        **everything,
+    }
+
+
+@dataclass
+class Dashboard:
+    """Panels flow from left to right under the heading of their section. An empty heading is left out."""
+
+    uid: str
+    title: str
+    description: str
+    variables: Sequence[Json]
+    sections: Mapping[str, Sequence[Panel]]
+    since: str = "now-1h"
+
+    def panels(self) -> list[Json]:
+        placed: list[Json] = []
+        x = top = bottom = 0
+
+        def place(panel: Json, width: int, height: int) -> None:
+            nonlocal x, top, bottom
+            if x + width > GRID_WIDTH:
+                x, top = 0, bottom
+            placed.append({"id": len(placed) + 1, **panel, "gridPos": {"x": x, "y": top, "w": width, "h": height}})
+            x, bottom = x + width, max(bottom, top + height)
+
+        for heading, panels in self.sections.items():
+            if heading:
+                place({"type": "row", "title": heading, "collapsed": False, "panels": []}, GRID_WIDTH, 1)
+            for panel in panels:
+                place(panel.json(), panel.width, panel.height)
+        return placed
+
+    def json(self) -> Json:
+        datasource = {"type": "datasource", "name": "datasource", "label": "Data source", "query": "prometheus"}
+        return {
+            "uid": self.uid,
+            "title": self.title,
+            "description": self.description,
+            "tags": ["sgd"],
+            "schemaVersion": 41,
+            "graphTooltip": 1,  # one crosshair for all panels
+            "refresh": "10s",
+            "time": {"from": self.since, "to": "now"},
+            "links": [{"type": "dashboards", "title": "sgd", "tags": ["sgd"], "includeVars": True, "keepTime": True}],
+            "templating": {"list": [datasource, *self.variables]},
+            "panels": self.panels(),
+        }
