@@ -71,12 +71,12 @@ class Program:
     def log(self) -> str:
         return self.log_path.read_text(errors="replace")
 
-    def signal(self, number: signal.Signals) -> None:
-        self.process.send_signal(number)
-
     def stop(self, number: signal.Signals = signal.SIGTERM) -> int:
         self.signal(number)
         return self.process.wait(30)
+
+    def signal(self, number: signal.Signals) -> None:
+        self.process.send_signal(number)
 
     def __enter__(self) -> Self:
         return self
@@ -89,6 +89,7 @@ class Simulator(Program):
     """`sgd simulate`. `config` holds the [[bus]] tables that poll it."""
 
     def __init__(self, folder: Path, *arguments: str) -> None:
+        self.turn = threading.Lock()
         listen = [] if "--listen" in arguments else ["--listen", "tcp://127.0.0.1:0"]
         super().__init__([SGD, "simulate", *listen, *arguments], folder / "simulator.log")
 
@@ -99,9 +100,10 @@ class Simulator(Program):
 
     def tell(self, directive: str) -> dict[str, Any]:
         assert self.process.stdin
-        self.process.stdin.write(directive.encode() + b"\n")
-        self.process.stdin.flush()
-        return self._answer()
+        with self.turn:
+            self.process.stdin.write(directive.encode() + b"\n")
+            self.process.stdin.flush()
+            return self._answer()
 
     def _answer(self) -> dict[str, Any]:
         assert self.process.stdout
@@ -195,7 +197,7 @@ class Subscriber:
         wait_for(subscribed.is_set, "the subscription")
 
     def _take(self, message: MQTTMessage) -> None:
-        received = Received(time.time(), message.topic, message.payload, message.qos, message.retain)
+        received = Received(time.time(), message.topic, bytes(message.payload), message.qos, message.retain)
         self.messages.append(received)
         self.inbox.put(received)
 
