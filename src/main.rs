@@ -26,6 +26,9 @@ mod service;
 
 mod cli;
 
+#[cfg(test)]
+mod testing;
+
 fn main() -> std::process::ExitCode {
     cli::main()
 }

@@ -41,9 +41,7 @@ pub fn run(args: &Args) -> Result<()> {
     let load = |bus: &BusConfig, forecast: &Forecast| {
         (bus.link.protocol() == Some(Protocol::Modbus)).then_some(forecast.load)
     };
-    let ages = |forecast: &Forecast| {
-        [forecast.alarm_delay, forecast.periods[Tier::Core as usize], forecast.periods[Tier::Rest as usize]]
-    };
+    let ages = |forecast: &Forecast| [forecast.alarm_delay, forecast.core_age, forecast.rest_age];
     if args.json {
         let predictions = forecasts.iter().map(|(bus, forecast)| {
             let [alarm_delay_seconds, core_age_seconds, rest_age_seconds] =
@@ -79,11 +77,15 @@ pub fn run(args: &Args) -> Result<()> {
             bus.name
         ))?;
     }
+    if config.devices().any(|device| !device.request_gap.is_zero()) {
+        print("\nA device with a request_gap is read no faster than that allows, however idle its bus.")?;
+    }
     Ok(())
 }
 
 fn forecast(bus: &BusConfig) -> Forecast {
-    let every = |period| Forecast { periods: [period; 4], alarm_delay: period, ..Forecast::default() };
+    let every =
+        |period| Forecast { alarm_delay: period, core_age: period, rest_age: period, ..Forecast::default() };
     match bus.link.protocol() {
         Some(Protocol::Modbus) => bus.planner(now()).forecast(),
         Some(Protocol::Can) => every(ROUND),

@@ -56,7 +56,7 @@ pub async fn run(args: &Args) -> Result<()> {
     }
     let view = read_once(bus, &device)
         .await
-        .with_context(|| format!("cannot read address {} on {}", device.config.address, args.link.link))?;
+        .with_context(|| format!("cannot read {}", place(args, &device.config)))?;
     print(render(args, &device.config, &view)?)?;
     args.save.iter().try_for_each(|path| super::create(path, &dump::save(&view, device.config.address)))
 }
@@ -159,6 +159,15 @@ fn fit(text: &str, height: usize) -> String {
     format!("\x1B[H{}\x1B[J", lines.join("\x1B[K\n"))
 }
 
+fn place(args: &Args, DeviceConfig { profile, address, .. }: &DeviceConfig) -> String {
+    let address = if profile.protocol == profile::Protocol::Can {
+        format!("0x{address:02X}")
+    } else {
+        address.to_string()
+    };
+    format!("{} at address {address} on {}", profile.title, args.link.link)
+}
+
 fn render(args: &Args, device: &DeviceConfig, view: &View) -> Result<String> {
     let snapshot = Snapshot::new(&"default".into(), device, view);
     if args.json {
@@ -169,10 +178,7 @@ fn render(args: &Args, device: &DeviceConfig, view: &View) -> Result<String> {
         });
     }
     let condition = snapshot.error.as_ref().map_or(String::new(), |cause| format!(": OFFLINE, {cause}"));
-    let mut text = format!(
-        "{} at address {} on {}, {}{condition}\n\n",
-        device.profile.title, device.address, args.link.link, snapshot.time
-    );
+    let mut text = format!("{}, {}{condition}\n\n", place(args, device), snapshot.time);
     let alarms = snapshot
         .alarms
         .iter()

@@ -1,1 +1,182 @@
-//! Tests.
+//! What a config means, and what its mistakes are told.
+
+use proptest::prelude::*;
+
+use super::*;
+use crate::model::{Alarm, AlarmClass};
+use crate::testing::{mangled, renumbered, seeded};
+
+const GOOD: &str = r#"
+[mqtt]
+url = "mqtt://crew:hunter%402@broker:1884"
+interval = "1s"
+[[bus]]
+link = "rtu:/dev/ttyUSB0"
+baud = 9600
+timeout = "500ms"
+[[bus.device]]
+name = "dg1"
+model = "HPM6-DG"
+address = 1
+allow_commands = ["ack"]
+labels = { input_3 = "Bund leak", gen.frequency = "Hertz" }
+[[bus.device]]
+name = "dg2"
+model = "hgm9420"
+address = 2
+[[bus]]
+link = "can:can0"
+[[bus.device]]
+name = "dg3"
+model = "hgm8120"
+address = 0x40
+"#;
+
+fn parse_with(text: &str, variables: &[(&str, &str)]) -> Result<Config> {
+    let environment = variables.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
+    Config::parse(text, &Surroundings { folder: "/etc/sgd".into(), environment })
+}
+
+#[test]
+fn what_is_left_out_has_its_documented_default() {
+    let config = parse_with(GOOD, &[("HOME", "/home/crew")]).unwrap();
+    assert_eq!((&*config.site, config.http.listen.to_string().as_str()), ("default", "127.0.0.1:8485"));
+    assert_eq!(config.state_dir, Path::new("/home/crew/.local/state/sgd"));
+    assert_eq!(config.buses[0].line.unwrap().to_string(), "9600 8N2");
+    assert_eq!(
+        config.devices().map(|device| device.request_gap.as_millis()).collect::<Vec<_>>(),
+        [0, 500, 0]
+    );
+    assert_eq!(
+        (config.storage.backlog_bytes, config.storage.retention.as_secs()),
+        (256_000_000, 365 * 86_400)
+    );
+    assert_eq!(
+        parse_with(GOOD, &[("STATE_DIRECTORY", "/var/lib/sgd")]).unwrap().state_dir,
+        Path::new("/var/lib/sgd")
+    );
+}
+
+#[test]
+fn the_example_is_valid_with_its_commented_buses_too() {
+    let example = include_str!("../../config/sgd.toml");
+    let (head, tail) = example.split_at(example.find("# [[bus]]").unwrap());
+    let uncommented =
+        tail.lines().filter(|line| line.contains(['=', '['])).map(|line| format!("{}\n", &line[2..]));
+    assert_eq!(
+        parse_with(&uncommented.fold(head.to_owned(), |text, line| text + &line), &[]).unwrap().buses.len(),
+        3
+    );
+}
+
+#[test]
+fn variables_override_the_file() {
+    let variables = [
+        ("SGD_SITE", "ship"),
+        ("SGD_MQTT__INTERVAL", "5s"),
+        ("SGD_MQTT__CHANGES_ONLY", "false"),
+        ("SGD_PORT", "x"),
+    ];
+    let config = parse_with(GOOD, &variables).unwrap();
+    let mqtt = config.mqtt.unwrap();
+    assert_eq!(
+        (&*config.site, mqtt.interval.as_secs(), mqtt.format),
+        ("ship", 5, Format::Json { changes_only: false })
+    );
+    assert!(format!("{:#}", parse_with(GOOD, &[("SGD_MQTT__URI", "x")]).unwrap_err()).contains("uri"));
+}
+
+#[test]
+fn a_label_names_an_alarm_and_the_points_of_that_input() {
+    let config = parse_with(GOOD, &[]).unwrap();
+    let device = &config.buses[0].devices[0];
+    assert_eq!(&*device.alarm_text(&Alarm { class: AlarmClass::Warning, id: "input_3".into() }), "Bund leak");
+    assert_eq!(&*device.point_text(&device.profile.points["input_3.closed"]), "Bund leak: closed");
+    assert_eq!(&*device.point_text(&device.profile.points["gen.frequency"]), "Hertz");
+}
+
+#[test]
+fn a_mistake_is_named_with_its_key_and_the_nearest_spelling() {
+    for (right, wrong, expected) in [
+        ("baud =", "baudrate =", "line 7, bus[0].baudrate: unknown key `baudrate`; did you mean `baud`?"),
+        ("address = 1", "address = 1.6", "line 12, bus[0].device[0].address: invalid type: floating point"),
+        ("address = 1", "", "missing key `address`"),
+        (
+            "address = 1",
+            "address = 255",
+            "device[0] (dg1): address: hpm6 takes 1 to 254 on this link, not 255",
+        ),
+        ("address = 2", "address = 1", "address: 1 on rtu:/dev/ttyUSB0 is already that of dg1"),
+        ("address = 0x40", "address = 40", "takes 0x40 to 0x43 (64 to 67), not 40"),
+        ("\"dg2\"", "\"dg1\"", "name: another device is already called dg1"),
+        ("\"dg2\"", "\"a/b\"", "may not hold / + #"),
+        ("\"dg2\"", "“dg2”", "curly quotes"),
+        ("\"hgm9420\"", "\"hgm9402\"", "model: unknown model `hgm9402`; did you mean `hgm9420`?"),
+        ("\"hgm9420\"", "\"hgm8110\"", "hgm8110 speaks CAN, but rtu:/dev/ttyUSB0 is a Modbus link"),
+        ("\"hgm9420\"", "\"mine.toml\"", "cannot read /etc/sgd/mine.toml"),
+        ("can:can0", "rtu:/dev//ttyUSB0", "bus[1]: link: rtu:/dev//ttyUSB0 is already on another bus"),
+        ("can:can0", "tpc://host", "did you mean `tcp`?"),
+        ("can:can0", "rtu+tcp://host", "the port is missing"),
+        ("\"500ms\"", "500", "bus[0].timeout: \"500\" is not a duration"),
+        ("\"500ms\"", "\"0ms\"", "timeout: must be from 10ms to 60s"),
+        ("[\"ack\"]", "[\"*\"]", "there is no wildcard"),
+        ("[\"ack\"]", "[\"strat\"]", "unknown command `strat`; did you mean `start`?"),
+        ("input_3 =", "inptu_3 =", "did you mean `input_3`?"),
+        ("interval = \"1s\"", "format = \"sparkplugb\"", "did you mean `sparkplug`?"),
+        ("interval = \"1s\"", "ca_file = \"ca.pem\"", "need mqtts://"),
+    ] {
+        let error = format!("{:#}", parse_with(&GOOD.replacen(right, wrong, 1), &[]).unwrap_err());
+        assert!(error.contains(expected), "{wrong}: {error}");
+    }
+}
+
+#[test]
+fn a_bus_of_256_devices_is_refused() {
+    let devices = (0..256).map(|address| {
+        format!("[[bus.device]]\nname = \"d{address}\"\nmodel = \"hpm6\"\naddress = {address}\n")
+    });
+    let text = devices.fold("[[bus]]\nlink = \"tcp://host\"\n".to_owned(), |text, device| text + &device);
+    assert_eq!(
+        format!("{:#}", parse_with(&text, &[]).unwrap_err()),
+        "bus[0]: it has 256 devices, and the limit is 255"
+    );
+}
+
+#[test]
+fn a_password_is_used_but_never_shown() {
+    let config = parse_with(GOOD, &[]).unwrap();
+    assert!(!format!("{config:?}").contains("hunter"));
+    assert_eq!(config.mqtt.unwrap().login.unwrap().1.reveal(), "hunter@2");
+    for (right, wrong) in [
+        (":1884", ":port"),
+        ("mqtt://", "http://"),
+        ("1884\"", "1884"),
+        ("interval = \"1s\"", "password = hunter2"),
+        ("interval = \"1s\"", "password = [\"hunter2\"]"),
+        ("can:can0", "tcp://crew:hunter2@host"),
+    ] {
+        let error = format!("{:#}", parse_with(&GOOD.replacen(right, wrong, 1), &[]).unwrap_err());
+        assert!(!error.contains("hunter"), "{error}");
+    }
+}
+
+#[test]
+fn an_open_address_without_protection_is_warned_of() {
+    let warnings = |listen| parse_with(GOOD, &[("SGD_HTTP__LISTEN", listen)]).unwrap().warnings();
+    assert!(warnings("0.0.0.0:8485")[0].contains("neither TLS nor a password"));
+    assert!(warnings("[::1]:8485").is_empty());
+}
+
+proptest! {
+    #![proptest_config(seeded(128))]
+
+    #[test]
+    fn a_mangled_config_is_refused_or_can_be_planned(
+        text in prop_oneof![mangled(GOOD, &["", "[", "]", "\"", ":", "/", "@", "\n", "é", "\\u0000", "-"]), renumbered(GOOD)],
+    ) {
+        match parse_with(&text, &[]) {
+            Ok(config) => prop_assert!(config.buses[0].planner(std::time::Instant::now()).forecast().load < 1.0),
+            Err(error) => prop_assert!(!error.to_string().is_empty()),
+        }
+    }
+}

@@ -14,19 +14,23 @@ pub enum Tier {
 /// Seconds, in the order of [`Tier`].
 pub type PerTier = [f64; 4];
 
-/// The share of the wire that is planned. The remainder absorbs urgent reads and retries.
-pub const CAPACITY: f64 = 0.98;
+/// The share of the wire that is planned. Urgent reads and retries come on top, and delay values.
+pub const CAPACITY: f64 = 0.995;
 
 /// Each tier's claim on a full wire.
-const SHARES: PerTier = [0.42, 0.12, 0.40, 0.18];
+pub const WIRE_SHARES: PerTier = [0.445, 0.12, 0.39, 0.165];
+
+/// Its claim on the turns of a device with a request gap. Each request holds up the core for
+/// longer there, and the rest needs only a few long ones.
+pub const GAP_SHARES: PerTier = [0.42, 0.12, 0.46, 0.12];
 
 /// The period of each tier, given the time that one round of it takes.
 ///
 /// Tiers divide the wire by their shares. None goes faster than `shortest`, or than a more urgent
 /// tier, and what one cannot use goes to the others.
-pub fn periods(demand: PerTier, capacity: f64, shortest: f64) -> PerTier {
+pub fn periods(demand: PerTier, shares: PerTier, capacity: f64, shortest: f64) -> PerTier {
     let stretched = |stretch: f64| {
-        let [summary, active, core, rest] = std::array::from_fn(|tier| stretch * demand[tier] / SHARES[tier]);
+        let [summary, active, core, rest] = std::array::from_fn(|tier| stretch * demand[tier] / shares[tier]);
         let core = core.max(summary).max(shortest);
         [summary.max(shortest), active.max(3.0 * summary).clamp(shortest, core), core, rest.max(core)]
     };

@@ -6,7 +6,7 @@ use crate::model::{AlarmClass, Span};
 use crate::profile::Profile;
 
 /// How long a request for values may keep an alarm waiting, in seconds.
-const PATIENCE: f64 = 0.15;
+const PATIENCE: f64 = 0.2;
 
 /// Words left spare in each RTU request, so that it can be given a length of its own.
 const SPARE_WORDS: usize = 8;

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::budget::{self, CAPACITY, PerTier, Tier};
+use super::budget::{self, CAPACITY, GAP_SHARES, PerTier, Tier};
 use super::cost::Cost;
 use super::layout::{Role, Shape, lay_out};
 use super::lengths::Lengths;
@@ -22,10 +22,17 @@ const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(200), Duration::from_
 /// How long what was learnt of refusals is trusted.
 const RELEARN_AFTER: Duration = Duration::from_secs(3600);
 
+/// The lateness from which a request is on its way to going stale.
+const STARVING: u64 = 600;
+
 /// A request's claim to the wire; the least wins. Lateness is in thousandths of the period.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Claim {
+    /// A value on its way to going stale.
     Starving(Reverse<u64>),
+    /// A summary that has missed a whole turn: one device's chatter must not hide another's trip.
+    Overdue(Instant),
+    /// A field whose summary has changed.
     Urgent(AlarmClass),
     Summary(Instant),
     Value(Reverse<u64>),
@@ -63,6 +70,7 @@ pub struct Member {
     /// Until it has answered a probe, it is sent nothing else.
     answering: bool,
     failures: u32,
+    pub last_starved: bool,
     pub gap_ends: Instant,
     pause_ends: Instant,
     probe_load: f64,
@@ -105,6 +113,7 @@ impl Member {
             active: Classes::default(),
             answering: false,
             failures: 0,
+            last_starved: false,
             gap_ends: start,
             pause_ends: start,
             probe_load: 0.0,
@@ -145,7 +154,8 @@ impl Member {
         }
         // The request that decides on an outage is the shortest: trouble with long ones is none.
         if !self.answering || self.failures == FAILURES_TO_OFFLINE - 1 {
-            return Ok((Claim::Summary(ready), None));
+            let overdue = now - ready > self.periods[Tier::Summary as usize];
+            return Ok((if overdue { Claim::Overdue(ready) } else { Claim::Summary(ready) }, None));
         }
         let mut best = None;
         let mut wake = now + Duration::from_secs(3600);
@@ -159,9 +169,12 @@ impl Member {
                     wake = wake.min(due);
                     continue;
                 }
-                Role::Regular(Tier::Summary) => Claim::Summary(due),
-                _ => match ((now - due).div_duration_f64(period) * 1000.0) as u64 {
-                    lateness @ 1000.. if starving_may_go => Claim::Starving(Reverse(lateness)),
+                role => match ((now - due).div_duration_f64(period) * 1000.0) as u64 {
+                    1000.. if role == Role::Regular(Tier::Summary) => Claim::Overdue(due),
+                    _ if role == Role::Regular(Tier::Summary) => Claim::Summary(due),
+                    lateness @ STARVING.. if starving_may_go && matches!(role, Role::Regular(_)) => {
+                        Claim::Starving(Reverse(lateness))
+                    }
                     lateness => Claim::Value(Reverse(lateness)),
                 },
             };
@@ -205,20 +218,22 @@ impl Member {
         sent.inspect_err(|until| self.pause_ends = *until).ok().map(|sent| (wanted, sent, period))
     }
 
-    /// Schedules a job's next turn, and returns how many polls it missed.
+    /// Schedules a job's next turn, and returns how many sweeps were late or skipped. Tiers have no beat to miss.
     pub fn complete(&mut self, job: usize, now: Instant) -> u64 {
         let job = &mut self.jobs[job];
-        let (mut last, mut missed) = (now, 0);
+        let (mut last, mut late) = (now, 0);
         if job.tier() == Tier::Summary {
             // Keep to the beat, and skip the beats that are past rather than catch up on them.
             let period = self.periods[Tier::Summary as usize];
             let due = job.due(period);
             let skipped = now.saturating_duration_since(due).div_duration_f64(period) as u32;
             last = due + period * skipped;
-            missed = if job.span.covers(self.profile.probe()) { skipped.into() } else { 0 };
+            if job.span.covers(self.profile.probe()) && !self.shape.tiered {
+                late = u64::from(skipped) + u64::from(now.saturating_duration_since(last) > period / 5);
+            }
         }
         (job.turn, job.urgent) = (Turn::After(last), false);
-        missed
+        late
     }
 
     pub fn come_online(&mut self, now: Instant, phase: f64) {
@@ -323,13 +338,17 @@ impl Member {
 
     fn lay_out(&mut self, from: Instant) {
         let requests = lay_out(&self.profile, self.shape);
-        let slow = Role::Regular(Tier::Rest);
-        let slow_count = requests.iter().filter(|(role, _)| *role == slow).count();
+
+        let slow_count = requests.iter().filter(|(role, _)| *role == Role::Regular(Tier::Rest)).count();
         let mut slow_places = (0..slow_count).map(|place| (place as f64 + self.phase) / slow_count as f64);
         let was_urgent = |role: Role| self.jobs.iter().any(|job| job.role == role && job.urgent);
         let job = |(role, span)| {
-            // Slow reads are spread over their period, or they would all fall due together.
-            let share = if role == slow { slow_places.next().unwrap_or_default() } else { 0.0 };
+            // Spread over their periods, they do not all fall due together and hold up the core.
+            let share = match role {
+                Role::Regular(Tier::Rest) => slow_places.next().unwrap_or_default(),
+                Role::Regular(Tier::Summary) if self.shape.tiered => self.phase,
+                _ => 0.0,
+            };
             Job { role, span, turn: Turn::First(from, share), urgent: was_urgent(role) }
         };
         self.jobs = requests.into_iter().map(job).collect();
@@ -369,15 +388,23 @@ impl Member {
     pub fn pace(&mut self, bus: PerTier, cost: Cost) {
         let own = budget::periods(
             self.demand(cost.with_gap(self.gap)),
+            GAP_SHARES,
             CAPACITY,
             self.wire.poll_interval.as_secs_f64(),
         );
-        self.periods = std::array::from_fn(|tier| Duration::from_secs_f64(bus[tier].max(own[tier])));
+        self.periods = std::array::from_fn(|tier| {
+            Duration::from_secs_f64(if self.gap.is_zero() { bus[tier] } else { bus[tier].max(own[tier]) })
+        });
     }
 
     /// How often each tier is read.
     pub fn periods(&self) -> [Duration; 4] {
         if self.shape.tiered { self.periods } else { [self.periods[Tier::Summary as usize]; 4] }
+    }
+
+    /// The time of its longest request.
+    pub fn longest_request(&self, cost: Cost) -> f64 {
+        cost.with_gap(self.gap).of(self.jobs.iter().map(|job| job.span.len()).max().unwrap_or_default())
     }
 
     /// From the summary being read to the gravest class's field having been read.

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub use self::budget::Tier;
-use self::budget::{CAPACITY, PerTier};
+use self::budget::{CAPACITY, PerTier, WIRE_SHARES};
 pub use self::cost::Cost;
 use self::cost::Meter;
 pub use self::layout::whole_map;
@@ -46,9 +46,10 @@ pub struct Planner {
     meter: Meter,
     members: Vec<Member>,
     review_at: Instant,
-    /// A starving value may go before the alarms, but not twice running.
-    starving_may_go: bool,
-    missed_polls: u64,
+    /// A starving value may go before the alarms, but not twice running on the bus or on a device.
+    last_starved: bool,
+    late_polls: u64,
+    overloaded: bool,
 }
 
 #[derive(Debug)]
@@ -73,17 +74,19 @@ pub struct Read {
 pub struct Forecast {
     /// The share of the wire that the plan uses.
     pub load: f64,
-    /// How long it takes to read everything once.
-    pub sweep: Duration,
+
     /// The longest period of each tier, in the order of [`Tier`].
     pub periods: [Duration; 4],
+    /// How old the core values and the others get.
+    pub core_age: Duration,
+    pub rest_age: Duration,
     /// From a bit being set to its field having been read, at worst.
     pub alarm_delay: Duration,
     /// The same, from the intervals at which summaries have really been read.
     pub measured_alarm_delay: Option<Duration>,
-    /// Whether alarm summaries are read less often than `poll_interval`.
+    /// Whether the wire has no room to read every alarm summary each `poll_interval`.
     pub overloaded: bool,
-    pub missed_polls: u64,
+    pub late_polls: u64,
 }
 
 impl Planner {
@@ -96,8 +99,15 @@ impl Planner {
         let members =
             devices.into_iter().map(|(profile, gap)| Member::new(profile, gap, wire, start)).collect();
         let meter = Meter::new(wire.cost);
-        let mut planner =
-            Self { wire, meter, members, review_at: start, starving_may_go: true, missed_polls: 0 };
+        let mut planner = Self {
+            wire,
+            meter,
+            members,
+            review_at: start,
+            last_starved: false,
+            late_polls: 0,
+            overloaded: false,
+        };
         planner.review(start);
         planner
     }
@@ -110,7 +120,7 @@ impl Planner {
             let mut wake = now + REVIEW_INTERVAL;
             let mut best: Option<(Claim, usize, Option<usize>)> = None;
             for (device, member) in self.members.iter().enumerate() {
-                match member.claim(now, self.starving_may_go) {
+                match member.claim(now, !self.last_starved && !member.last_starved) {
                     Ok((claim, job)) if best.is_none_or(|(best, ..)| claim < best) => {
                         best = Some((claim, device, job))
                     }
@@ -124,7 +134,8 @@ impl Planner {
                 self.members.iter().enumerate().any(|(other, member)| other != device && member.failing());
             let allowance = if troubled { self.wire.timeout } else { Duration::ZERO };
             if let Some((wanted, sent, period)) = self.members[device].request(job, now) {
-                self.starving_may_go = !matches!(claim, Claim::Starving(_));
+                self.last_starved = matches!(claim, Claim::Starving(_));
+                self.members[device].last_starved = self.last_starved;
                 return Step::Read(Read { device, wanted, sent, lifetime: period * 3 + allowance, job });
             }
         }
@@ -142,7 +153,7 @@ impl Planner {
         let count = self.members.len();
         let member = &mut self.members[read.device];
         match read.job {
-            Some(job) => self.missed_polls += member.complete(job, now),
+            Some(job) => self.late_polls += member.complete(job, now),
             None => member.come_online(now, read.device as f64 / count as f64),
         }
         changed |= member.heard(read, attention, now) || read.job.is_none();
@@ -197,13 +208,15 @@ impl Planner {
         for member in self.members.iter().filter(|member| !member.is_offline()) {
             demand.iter_mut().zip(member.demand(cost)).for_each(|(sum, seconds)| *sum += seconds);
         }
-        let periods = budget::periods(demand, capacity, poll);
+        let periods = budget::periods(demand, WIRE_SHARES, capacity, poll);
+        self.overloaded = periods[Tier::Summary as usize] > poll * if self.overloaded { 1.0 } else { 1.1 };
         self.members.iter_mut().for_each(|member| member.pace(periods, cost));
     }
 
     pub fn forecast(&self) -> Forecast {
         let cost = self.meter.cost();
-        let mut forecast = Forecast { missed_polls: self.missed_polls, ..Forecast::default() };
+        let mut forecast =
+            Forecast { late_polls: self.late_polls, overloaded: self.overloaded, ..Forecast::default() };
         for member in self.members.iter().filter(|member| !member.is_offline()) {
             let periods = member.periods();
             forecast.load += member
@@ -212,7 +225,14 @@ impl Planner {
                 .zip(periods)
                 .map(|(time, period)| time / period.as_secs_f64())
                 .sum::<f64>();
-            forecast.sweep += Duration::from_secs_f64(member.sweep_time(cost));
+            // In tiers, a value that falls due may find a request under way and more urgent ones waiting.
+            let wait = Duration::from_secs_f64(if member.is_tiered() {
+                2.0 * member.longest_request(cost)
+            } else {
+                0.0
+            });
+            forecast.core_age = forecast.core_age.max(periods[Tier::Core as usize] + wait);
+            forecast.rest_age = forecast.rest_age.max(periods[Tier::Rest as usize] + wait);
             forecast
                 .periods
                 .iter_mut()
@@ -223,8 +243,7 @@ impl Planner {
             let measured = member.summary_interval.map(|interval| interval + reaction);
             forecast.measured_alarm_delay = forecast.measured_alarm_delay.max(measured);
         }
-        forecast.overloaded =
-            forecast.periods[Tier::Summary as usize] > self.wire.poll_interval.mul_f64(1.05);
+
         forecast
     }
 }

@@ -45,7 +45,10 @@ pub fn parse(source: &str) -> Result<Profile> {
     for index in
         indices(&points, file.core.as_deref().unwrap_or_default()).context("core")?.iter().chain(&watched)
     {
-        points[*index].core = true;
+        (points[*index].core, points[*index].recorded) = (true, true);
+    }
+    for index in indices(&points, file.recorded.as_deref().unwrap_or_default()).context("recorded")? {
+        points[index].recorded = true;
     }
     let modules =
         assign_modules(&mut points, file.modules.as_deref().unwrap_or_default()).context("modules")?;
@@ -69,6 +72,7 @@ pub fn parse(source: &str) -> Result<Profile> {
             .filter(|index| points[*index].measurement.kind == Kind::Counter)
             .collect(),
         core: Span::merge(points.values().filter(|point| point.core).flat_map(atoms_of), 1),
+        recorded: Span::merge(points.values().filter(|point| point.recorded).flat_map(atoms_of), 1),
         atoms: Span::merge(points.values().flat_map(atoms_of).chain(alarm_words).chain(summary), 0),
         source: source.to_owned(),
         summary,

@@ -54,8 +54,9 @@ pub struct Profile {
     pub watched: Vec<usize>,
     pub counters: Vec<usize>,
     pub modules: Vec<Module>,
-    /// The runs of words that hold core values.
+    /// The runs of words that hold core values, and those that hold the values for trip records.
     pub core: Vec<Span>,
+    pub recorded: Vec<Span>,
     /// The runs of words that mean something and that no request may split, in order.
     pub atoms: Vec<Span>,
     /// The text it was read from, by which a reload tells whether it changed.

@@ -19,6 +19,8 @@ pub struct Point {
     pub span: Span,
     pub form: Form,
     pub core: bool,
+    /// Whether trip records keep it. They keep every core point.
+    pub recorded: bool,
     pub module: Option<usize>,
 }
 
@@ -87,7 +89,9 @@ impl Point {
         Some(match &self.form {
             Form::Number(number) => {
                 let missing = number.no_data && NO_DATA.contains(&first);
-                if missing || number.counted.is_some_and(|(_, place)| other < place) {
+                if missing
+                    || number.counted.is_some_and(|(_, place)| other < place || NO_DATA.contains(&other))
+                {
                     return None;
                 }
                 let raw = number.raw(words);

@@ -47,7 +47,7 @@ pub fn define(key: &str, span: Span, form: Form, catalogue: &Catalogue) -> Resul
             "`hms` gives hours, which is not the unit of `{key}`"
         );
     }
-    Ok(Point { measurement, span, form, core: false, module: None })
+    Ok(Point { measurement, span, form, core: false, recorded: false, module: None })
 }
 
 /// The words and form of the member at `place` in an entry's run.

@@ -1,4 +1,4 @@
-//! The last minute of a device's core words, kept raw until a trip calls for them.
+//! The last minute of a device's recorded words, kept raw until a trip calls for them.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -17,7 +17,7 @@ const TOGETHER: Duration = Duration::from_millis(100);
 #[derive(Debug, Default)]
 pub struct History {
     reads: VecDeque<Entry>,
-    /// The core words of those reads, end to end.
+    /// The recorded words of those reads, end to end.
     words: VecDeque<u16>,
 }
 
@@ -35,20 +35,20 @@ pub struct Sample {
 }
 
 impl Entry {
-    fn core_spans(self, profile: &Profile) -> impl Iterator<Item = Span> {
+    fn recorded_spans(self, profile: &Profile) -> impl Iterator<Item = Span> {
         let span = Span::new(self.start.into(), self.len.into());
-        profile.core.iter().filter_map(move |core| core.overlap(span))
+        profile.recorded.iter().filter_map(move |run| run.overlap(span))
     }
 }
 
 impl History {
     pub fn push(&mut self, profile: &Profile, block: Block, at: Moment) {
         while let Some(old) = self.reads.pop_front_if(|old| at.instant - old.at.instant > KEPT) {
-            self.words.drain(..old.core_spans(profile).map(Span::len).sum::<usize>());
+            self.words.drain(..old.recorded_spans(profile).map(Span::len).sum::<usize>());
         }
         let entry = Entry { at, start: block.start as u16, len: block.words.len() as u16 };
         let before = self.words.len();
-        for words in entry.core_spans(profile).filter_map(|span| block.get(span)) {
+        for words in entry.recorded_spans(profile).filter_map(|span| block.get(span)) {
             self.words.extend(words);
         }
         if self.words.len() > before {
@@ -56,20 +56,20 @@ impl History {
         }
     }
 
-    /// The core values read after `after` and up to `until`.
+    /// The values read after `after` and up to `until`.
     pub fn samples(&self, profile: &Profile, after: Option<Instant>, until: Instant) -> Vec<Sample> {
         let mut samples: Vec<(Instant, Sample)> = Vec::new();
         let mut image = vec![0; profile.size()];
         let mut words = self.words.iter();
         for entry in &self.reads {
-            let addresses = entry.core_spans(profile).flat_map(Span::range);
+            let addresses = entry.recorded_spans(profile).flat_map(Span::range);
             addresses.zip(&mut words).for_each(|(address, word)| image[address] = *word);
             let Moment { instant, time } = entry.at;
             if Some(instant) <= after || instant > until {
                 continue;
             }
             let read = Span::new(entry.start.into(), entry.len.into());
-            let points = profile.points.values().filter(|point| point.core && read.covers(point.span));
+            let points = profile.points.values().filter(|point| point.recorded && read.covers(point.span));
             let image = Block { start: 0, words: &image };
             let values: Values =
                 points.filter_map(|point| Some((point.key().clone(), point.decode(image)?))).collect();

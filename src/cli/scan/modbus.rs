@@ -158,7 +158,9 @@ impl Signs {
                 "the gateway answers, but no controller behind it; check the gateway's baud rate, its RS485 wiring, and try more --addresses"
             }
             Self { broken: Some(error), .. } => {
-                return format!("{error}; check the host and port, and whether it needs tcp:// or rtu+tcp://");
+                return format!(
+                    "{error}; check the host and port, and whether it needs tcp:// or rtu+tcp://"
+                );
             }
             Self { noise: 8.., .. } => {
                 "only noise came; A and B may be swapped, the baud rate unusual (--baud), the 120 Ω terminators or the common wire \

@@ -28,12 +28,16 @@ const LINK_METRICS: [LinkMetric; 7] = [
     ("sgd_link_utilisation_ratio", "The share of the last ten seconds spent on requests.", |link| {
         link.forecast.map(|_| link.utilisation)
     }),
-    ("sgd_link_overloaded", "1 while alarm summaries are read less often than poll_interval.", |link| {
-        Some(link.forecast?.overloaded.into())
-    }),
-    ("sgd_link_missed_polls_total", "Polls skipped because the one before had not been made.", |link| {
-        Some(link.forecast?.missed_polls as f64)
-    }),
+    (
+        "sgd_link_overloaded",
+        "1 while the wire has no room to read every alarm summary each poll_interval.",
+        |link| Some(link.forecast?.overloaded.into()),
+    ),
+    (
+        "sgd_link_late_polls_total",
+        "Polls skipped, or answered more than a fifth of their period late.",
+        |link| Some(link.forecast?.late_polls as f64),
+    ),
     (
         "sgd_link_alarm_delay_seconds",
         "The longest an alarm waits to be read, from measured intervals.",

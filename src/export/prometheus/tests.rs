@@ -1,1 +1,68 @@
-//! Tests.
+//! The whole of `/metrics` for each model, from words laid out from its manual.
+
+use super::*;
+use crate::config::{BusConfig, DeviceConfig};
+use crate::link::Station;
+use crate::link::can::read_log;
+use crate::link::dump::Dump;
+use crate::model::Block;
+use crate::profile::built_in;
+use crate::store::{Bus, Plant};
+use crate::testing::fixture;
+
+const LIFETIME: std::time::Duration = std::time::Duration::from_secs(3600);
+
+fn station(name: &str, model: &str) -> Station {
+    let mut config = BusConfig::new("dump:fixture".parse().unwrap(), None);
+    let profile = built_in(model).unwrap();
+    let address = (*profile.addresses.start()).into();
+    config.devices.push(DeviceConfig::new(name.into(), profile, address, &config.link).unwrap());
+    Station::detached(Bus::new(config))
+}
+
+/// Without the two families that depend on when the test runs.
+fn metrics(station: &Station, at: Moment) -> String {
+    let mut text = String::new();
+    render(Devices::new(&Plant { site: "yard".into(), buses: vec![station.bus.clone()] }, at), &mut text);
+    text.split_inclusive('\n')
+        .filter(|line| !line.contains("_last_success_") && !line.contains("_data_age_"))
+        .collect()
+}
+
+#[test]
+fn each_model_gives_its_golden_metrics() {
+    for model in ["hpm6", "hgm9420", "hmc6"] {
+        let station = station("dg1", model);
+        Dump::load(&fixture(&format!("manual/{model}.toml"))).unwrap().feed(&station, LIFETIME);
+        insta::assert_snapshot!(model, metrics(&station, Moment::now()));
+    }
+    let station = station("dg1", "hgm8110");
+    let (end, _) = read_log(&station, &fixture("manual/hgm8100.log")).unwrap();
+    insta::assert_snapshot!("hgm8110", metrics(&station, end));
+}
+
+#[test]
+fn values_are_in_base_units_and_a_name_stays_inside_its_label() {
+    let station = station("a\"b\\", "hpm6");
+    let device = &station.bus.devices[0];
+    for (start, words) in
+        [(272, &[0xFE61, 0xFFFF][..]), (308, &[0xE240, 1]), (312, &[10, 0]), (420, &[32766, 0, 455])]
+    {
+        device.ingest(Block { start, words }, Moment::now(), LIFETIME);
+    }
+    let text = metrics(&station, Moment::now());
+    for line in [
+        r#"sgd_active_power_watts{device="a\"b\\",source="gen"} -41500.0"#,
+        r#"sgd_engine_run_time_seconds_total{device="a\"b\\"} 44444160"#,
+        r#"sgd_active_energy_joules_total{device="a\"b\\",source="gen"} 3600000"#,
+        r#"sgd_engine_oil_pressure_pascals{device="a\"b\\"} 455000"#,
+        r#"sgd_alarm_raised_total{device="a\"b\\",class="trip"} 0"#,
+    ] {
+        assert!(text.lines().any(|found| found == line), "{line} is not in\n{text}");
+    }
+    assert!(!text.contains("coolant_temperature"), "a no-data code has no series");
+
+    device.lose("gone", Moment::now());
+    let text = metrics(&station, Moment::now());
+    assert!(text.contains(r#"sgd_device_up{device="a\"b\\"} 0"#) && !text.contains("watts"), "{text}");
+}

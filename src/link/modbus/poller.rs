@@ -197,7 +197,7 @@ impl Poller {
             warn!(
                 link = bus.config.name,
                 "{} is overloaded and has slowed down: alarm summaries every {}, core values every {}, the rest every {}; \
-                 a higher baud rate, fewer devices or a shorter request_gap would help",
+                 a higher baud rate or fewer devices would help",
                 bus.config.name,
                 brief(summary),
                 brief(core),

@@ -1,0 +1,8 @@
+//! The built binary, end to end, against its own simulator.
+
+mod commands;
+mod faults;
+mod manuals;
+mod rig;
+mod service;
+mod tools;
