@@ -54,7 +54,6 @@ impl Service {
             signal(SignalKind::interrupt())?,
             signal(SignalKind::hangup())?,
         ];
-        supervisor::end_process_on_panic();
         raise_open_file_limit();
         let journal = Journal::open(&config.state_dir, config.site.clone(), policy(&config))?;
         let backlog = Backlog::open(&config.state_dir, config.storage.backlog_bytes)?;

@@ -16,15 +16,6 @@ pub struct Supervisor {
     stuck: bool,
 }
 
-/// A service that has lost a task must not go on looking healthy.
-pub fn end_process_on_panic() {
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        report(panic);
-        std::process::abort();
-    }));
-}
-
 fn notify(states: &[NotifyState]) {
     // Without systemd there is nobody to tell.
     _ = sd_notify::notify(states);
