@@ -64,7 +64,12 @@ fn confirm(args: &Args, config: &Whereabouts) -> Result<()> {
     let buses = config.buses().unwrap_or_default();
     let device = buses.iter().flat_map(|bus| &bus.devices).find(|device| *device.name == args.device);
     let command = device.and_then(|device| device.profile.commands.get(args.name.as_str()));
-    let meaning = command.map_or(String::new(), |command| format!(" ({})", command.text));
+    let allowed = device.is_some_and(|device| device.allow_commands.contains(&args.name));
+    // The service has the last word, as its config may be older than the file.
+    let meaning = format!(
+        " ({})",
+        command.filter(|_| allowed).map_or("which this config does not allow", |command| &command.text)
+    );
     let value = args.value.as_ref().map_or(String::new(), |value| format!(" {value}"));
     write!(
         std::io::stderr(),

@@ -57,8 +57,8 @@ pub async fn run(args: &Args) -> Result<()> {
     let view = read_once(bus, &device)
         .await
         .with_context(|| format!("cannot read {}", place(args, &device.config)))?;
-    print(render(args, &device.config, &view)?)?;
-    args.save.iter().try_for_each(|path| super::create(path, &dump::save(&view, device.config.address)))
+    args.save.iter().try_for_each(|path| super::create(path, &dump::save(&view, device.config.address)))?;
+    print(render(args, &device.config, &view)?)
 }
 
 fn bus(args: &Args) -> Result<Arc<Bus>> {
@@ -89,7 +89,7 @@ async fn read_once(bus: Arc<Bus>, device: &Device) -> Result<View> {
             let (end, malformed) = can::read_log(&station, path)?;
             at = Some(end);
             if malformed > 0 {
-                remark(&format!("warning: {malformed} malformed line(s) skipped"));
+                remark(&format!("warning: {malformed} line(s) skipped: {}", can::SKIPPED_LINES));
             }
         }
         Link::Can(interface) => {
@@ -98,7 +98,7 @@ async fn read_once(bus: Arc<Bus>, device: &Device) -> Result<View> {
             await_whole_round(device).await;
         }
         link => {
-            let refused = modbus::read_whole(&station, &mut modbus::Client::new(&bus.config))
+            let refused = modbus::read_whole(&station, modbus::Client::new(&bus.config))
                 .await
                 .map_err(|error| anyhow!(error.explain(link)))?;
             if !refused.is_empty() {

@@ -23,6 +23,8 @@ pub use self::mqtt::{Format, MqttConfig, SparkplugConfig};
 use crate::input::{Interval, Size, read_text};
 use crate::model::Name;
 
+const PACKAGED_STATE_DIR: &str = "/var/lib/sgd";
+
 #[derive(Clone, Debug)]
 pub struct Config {
     pub site: Name,
@@ -116,6 +118,12 @@ impl Whereabouts {
     }
 
     pub fn state_dir(&self) -> Result<PathBuf> {
+        // The packaged service gets its folder from systemd, which tells nobody else.
+        let packaged =
+            self.surroundings.folder == Path::new("/etc/sgd") && Path::new(PACKAGED_STATE_DIR).exists();
+        if packaged && self.file.state_dir.is_none() {
+            return Ok(PACKAGED_STATE_DIR.into());
+        }
         self.surroundings.state_dir(&self.file)
     }
 

@@ -150,6 +150,7 @@ fn a_password_is_used_but_never_shown() {
     for (right, wrong) in [
         (":1884", ":port"),
         ("mqtt://", "http://"),
+        ("[mqtt]\nurl", "mqtt"),
         ("1884\"", "1884"),
         ("interval = \"1s\"", "password = hunter2"),
         ("interval = \"1s\"", "password = [\"hunter2\"]"),

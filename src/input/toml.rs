@@ -51,6 +51,14 @@ fn reword(message: &str) -> String {
     match quoted.next() {
         Some(name) if message.starts_with("unknown field") => unknown("key", name, quoted),
         Some(name) if message.starts_with("unknown variant") => unknown("value", name, quoted),
+        _ if message.starts_with("invalid type: string") => {
+            let expected =
+                message.rsplit_once(", expected ").map_or("something else", |(_, expected)| expected);
+            format!(
+                "found text in quotes, expected {}",
+                if expected.starts_with("struct") { "a table" } else { expected }
+            )
+        }
         _ => printable(&message.replace("missing field", "missing key")),
     }
 }

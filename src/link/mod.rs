@@ -56,7 +56,8 @@ impl Order {
     fn if_still_wanted(self, device: &Device) -> Option<Self> {
         if !device.is_online() {
             self.settle(Outcome::Refused, "the device is offline");
-        } else if now() - self.placed > ORDER_LIFETIME || self.receipt.is_closed() {
+        } else if now() - self.placed > ORDER_LIFETIME + device.config.request_gap || self.receipt.is_closed()
+        {
             self.settle(Outcome::Refused, "the bus was busy for too long");
         } else {
             return Some(self);

@@ -6,10 +6,15 @@ use std::time::{Duration, Instant};
 
 use crate::model::Span;
 
-const MOST_PADDING: usize = 16;
+const MOST_PADDING: usize = 32;
 
 /// A length that has not been used for this long is free again.
 const RESERVED_FOR: Duration = Duration::from_secs(120);
+
+/// How long after a failure its reply may still come.
+pub fn doubt(timeout: Duration) -> Duration {
+    timeout * 6
+}
 
 #[derive(Debug, Default)]
 pub struct Lengths {
@@ -26,12 +31,20 @@ struct Use {
 }
 
 impl Lengths {
-    /// Pads `wanted` within `bounds`. If every length is taken, the one longest out of use is
-    /// shared, but never while a reply is outstanding: the error is the time to wait for.
-    pub fn choose(&self, wanted: Span, bounds: Span, longest: usize, now: Instant) -> Result<Span, Instant> {
-        let longest = longest.min(bounds.len()).min(wanted.len() + MOST_PADDING).max(wanted.len());
-        let candidates =
-            (wanted.len()..=longest).map(|len| Span::new(wanted.start.min(bounds.end - len), len));
+    /// Pads `wanted` within the first of `bounds` that has a length to spare. If none has, the one
+    /// longest out of use is shared, but never while a reply is outstanding: the error is the time to
+    /// wait for.
+    pub fn choose(
+        &self,
+        wanted: Span,
+        bounds: &[Span],
+        longest: usize,
+        now: Instant,
+    ) -> Result<Span, Instant> {
+        let candidates = bounds.iter().flat_map(|bounds| {
+            let longest = longest.min(bounds.len()).min(wanted.len() + MOST_PADDING).max(wanted.len());
+            (wanted.len()..=longest).map(|len| Span::new(wanted.start.min(bounds.end - len), len))
+        });
         let holder = |span: Span| self.uses.iter().find(|other| other.span.len() == span.len());
         let ours = candidates.clone().find(|span| holder(*span).is_some_and(|holder| holder.span == *span));
         let free = || {

@@ -6,52 +6,31 @@ use std::time::{Duration, Instant};
 
 use super::budget::{self, CAPACITY, GAP_SHARES, PerTier, Tier};
 use super::cost::Cost;
+use super::job::{Claim, Job};
 use super::layout::{Role, Shape, lay_out};
-use super::lengths::Lengths;
+use super::lengths::{Lengths, doubt};
 use super::refusals::Refusals;
 use super::{Read, Wire};
 use crate::alarm::Attention;
-use crate::model::{AlarmClass, Classes, Span};
+use crate::model::{Classes, Span};
 use crate::profile::Profile;
 
 pub const FAILURES_TO_OFFLINE: u32 = 3;
 
 /// The pause after the first and the second failure, so that one hiccup does not make all three.
-const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(1)];
+pub const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(1)];
 
-/// How long what was learnt of refusals is trusted.
-const RELEARN_AFTER: Duration = Duration::from_secs(3600);
+/// The pause after a refusal, so that a passing one does not get the whole map written off.
+const REFUSAL_PAUSE: Duration = Duration::from_millis(20);
 
-/// The lateness from which a request is on its way to going stale.
-const STARVING: u64 = 600;
-
-/// A request's claim to the wire; the least wins. Lateness is in thousandths of the period.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Claim {
-    /// A value on its way to going stale.
-    Starving(Reverse<u64>),
-    /// A summary that has missed a whole turn: one device's chatter must not hide another's trip.
-    Overdue(Instant),
-    /// A field whose summary has changed.
-    Urgent(AlarmClass),
-    Summary(Instant),
-    Value(Reverse<u64>),
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Job {
-    role: Role,
-    span: Span,
-    turn: Turn,
-    urgent: bool,
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Turn {
-    /// Not read yet: due this share of its period after the given time.
-    First(Instant, f64),
-    /// Due one period after the given time.
-    After(Instant),
+/// Why a request is made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// To see whether the device is there.
+    Probe,
+    Job(usize),
+    /// To see whether it still refuses what it once did.
+    Recheck,
 }
 
 #[derive(Debug)]
@@ -69,6 +48,8 @@ pub struct Member {
     active: Classes,
     /// Until it has answered a probe, it is sent nothing else.
     answering: bool,
+    /// It has refused a request with its very first words in it, and may be refusing everything.
+    doubted: bool,
     failures: u32,
     pub last_starved: bool,
     pub gap_ends: Instant,
@@ -79,24 +60,9 @@ pub struct Member {
     pub summary_interval: Option<Duration>,
     lengths: Lengths,
     refusals: Refusals,
-    relearn_at: Option<Instant>,
+    /// Requests that are expected to time out wait until then, so that they cannot fill the wire.
+    suspects_wait: Instant,
     reported_refusals: Vec<Span>,
-}
-
-impl Job {
-    fn tier(&self) -> Tier {
-        match self.role {
-            Role::Regular(tier) => tier,
-            Role::Field(_) => Tier::Active,
-        }
-    }
-
-    fn due(&self, period: Duration) -> Instant {
-        match self.turn {
-            Turn::First(from, share) => from + period.mul_f64(share),
-            Turn::After(last) => last + period,
-        }
-    }
 }
 
 impl Member {
@@ -112,6 +78,7 @@ impl Member {
             phase: 0.0,
             active: Classes::default(),
             answering: false,
+            doubted: false,
             failures: 0,
             last_starved: false,
             gap_ends: start,
@@ -121,17 +88,13 @@ impl Member {
             summary_interval: None,
             lengths: Lengths::default(),
             refusals: Refusals::default(),
-            relearn_at: None,
+            suspects_wait: start,
             reported_refusals: Vec::new(),
         };
         member.lay_out(start);
         let sweep = member.jobs.iter().filter(|job| job.tier() == Tier::Summary);
         member.sweep = sweep.fold((0, 0), |(requests, words), job| (requests + 1, words + job.span.len()));
         member
-    }
-
-    pub fn failing(&self) -> bool {
-        self.failures > 0
     }
 
     pub fn is_offline(&self) -> bool {
@@ -146,43 +109,41 @@ impl Member {
         self.probe_load
     }
 
-    /// Its strongest claim and the job that makes it (none for a probe), or when to ask again.
-    pub fn claim(&self, now: Instant, starving_may_go: bool) -> Result<(Claim, Option<usize>), Instant> {
+    /// Its strongest claim, or when to ask again.
+    pub fn claim(&self, now: Instant, starving_may_go: bool) -> Result<(Claim, Purpose), Instant> {
         let ready = self.gap_ends.max(self.pause_ends);
         if now < ready {
             return Err(ready);
         }
         // The request that decides on an outage is the shortest: trouble with long ones is none.
-        if !self.answering || self.failures == FAILURES_TO_OFFLINE - 1 {
+        if !self.answering || self.doubted || self.failures == FAILURES_TO_OFFLINE - 1 {
             let overdue = now - ready > self.periods[Tier::Summary as usize];
-            return Ok((if overdue { Claim::Overdue(ready) } else { Claim::Summary(ready) }, None));
+            return Ok((if overdue { Claim::Overdue(ready) } else { Claim::Summary(ready) }, Purpose::Probe));
         }
-        let mut best = None;
-        let mut wake = now + Duration::from_secs(3600);
-        for (index, job) in self.jobs.iter().enumerate() {
-            let period = self.periods[job.tier() as usize];
-            let due = job.due(period);
-            let claim = match job.role {
-                Role::Field(class) if job.urgent => Claim::Urgent(class),
-                _ if !self.is_regular(job) => continue,
-                _ if due > now => {
-                    wake = wake.min(due);
-                    continue;
-                }
-                role => match ((now - due).div_duration_f64(period) * 1000.0) as u64 {
-                    1000.. if role == Role::Regular(Tier::Summary) => Claim::Overdue(due),
-                    _ if role == Role::Regular(Tier::Summary) => Claim::Summary(due),
-                    lateness @ STARVING.. if starving_may_go && matches!(role, Role::Regular(_)) => {
-                        Claim::Starving(Reverse(lateness))
-                    }
-                    lateness => Claim::Value(Reverse(lateness)),
-                },
-            };
-            if best.is_none_or(|(best, _)| claim < best) {
-                best = Some((claim, Some(index)));
+        let wanted = self.jobs.iter().enumerate().filter(|(_, job)| job.urgent || self.is_regular(job));
+        let jobs = wanted.map(|(index, job)| {
+            if self.is_suspect(job) && now < self.suspects_wait {
+                return Err(self.suspects_wait);
             }
-        }
-        best.ok_or(wake)
+            let claim = job.claim(self.periods[job.tier() as usize], now, starving_may_go)?;
+            // A device that has just failed may cost another timeout, so it queues behind the others.
+            Ok((
+                if self.failures > 0 { claim.max(Claim::Summary(ready)) } else { claim },
+                Purpose::Job(index),
+            ))
+        });
+        let recheck = self.refusals.recheck_due().map(|due| due.max(self.suspects_wait)).map(|due| {
+            let late = now.checked_duration_since(due).ok_or(due)?;
+            Ok((Claim::Value(Reverse(late.as_secs())), Purpose::Recheck))
+        });
+        // Any claim comes before any wait.
+        jobs.chain(recheck)
+            .min_by_key(|offer| offer.map(|(claim, _)| claim))
+            .unwrap_or(Err(now + self.wire.poll_interval))
+    }
+
+    fn is_suspect(&self, job: &Job) -> bool {
+        job.is_suspect() && !self.profile.probe().covers(job.span)
     }
 
     /// Whether the job is read periodically just now. A field is, while its class is active,
@@ -201,39 +162,38 @@ impl Member {
     }
 
     /// The words wanted, the words to ask for and their period; `None` if the device must wait.
-    pub fn request(&mut self, job: Option<usize>, now: Instant) -> Option<(Span, Span, Duration)> {
-        let (wanted, tier) = job.map_or((self.profile.probe(), Tier::Summary), |job| {
-            (self.jobs[job].span, self.jobs[job].tier())
-        });
+    pub fn request(&mut self, purpose: Purpose, now: Instant) -> Option<(Span, Span, Duration)> {
+        let (wanted, tier) = match purpose {
+            Purpose::Probe => (self.profile.probe(), Tier::Summary),
+            Purpose::Job(job) => (self.jobs[job].span, self.jobs[job].tier()),
+            Purpose::Recheck => (self.refusals.rechecks(&self.profile.atoms)[0], Tier::Summary),
+        };
         let period = self.periods[tier as usize];
         if self.wire.numbered {
             return Some((wanted, wanted, period));
         }
-        let bounds = if self.refusals.wary {
-            self.refusals.proven_around(wanted)
-        } else {
-            self.profile.range_around(wanted)
+        let range = self.profile.range_around(wanted).unwrap_or(wanted);
+        let safe = self.refusals.safe_around(wanted);
+        let bounds: &[Span] = match purpose {
+            Purpose::Job(job) if self.jobs[job].careful => &[safe],
+            _ if self.refusals.recheck_due().is_some() => &[safe, range],
+            _ => &[range],
         };
-        let sent = self.lengths.choose(wanted, bounds.unwrap_or(wanted), self.profile.max_read, now);
+        let sent = self.lengths.choose(wanted, bounds, self.profile.max_read, now);
         sent.inspect_err(|until| self.pause_ends = *until).ok().map(|sent| (wanted, sent, period))
     }
 
-    /// Schedules a job's next turn, and returns how many sweeps were late or skipped. Tiers have no beat to miss.
+    /// Schedules a job's next turn, and returns how many sweeps were late. Tiers have no sweeps.
     pub fn complete(&mut self, job: usize, now: Instant) -> u64 {
         let job = &mut self.jobs[job];
-        let (mut last, mut late) = (now, 0);
-        if job.tier() == Tier::Summary {
-            // Keep to the beat, and skip the beats that are past rather than catch up on them.
-            let period = self.periods[Tier::Summary as usize];
-            let due = job.due(period);
-            let skipped = now.saturating_duration_since(due).div_duration_f64(period) as u32;
-            last = due + period * skipped;
-            if job.span.covers(self.profile.probe()) && !self.shape.tiered {
-                late = u64::from(skipped) + u64::from(now.saturating_duration_since(last) > period / 5);
-            }
-        }
-        (job.turn, job.urgent) = (Turn::After(last), false);
-        late
+        let late = job.complete(self.periods[job.tier() as usize], now);
+        if job.span.covers(self.profile.probe()) && !self.shape.tiered { late } else { 0 }
+    }
+
+    /// Asks for everything again.
+    pub fn forget_refusals(&mut self, now: Instant) {
+        self.refusals = Refusals::default();
+        self.lay_out(now);
     }
 
     pub fn come_online(&mut self, now: Instant, phase: f64) {
@@ -245,10 +205,10 @@ impl Member {
 
     /// Takes in a good reply, and returns whether the set of active classes changed.
     pub fn heard(&mut self, read: Read, attention: Attention, now: Instant) -> bool {
-        self.failures = 0;
+        (self.failures, self.doubted) = (0, false);
         self.end_request(read, now, Duration::ZERO);
         self.refusals.prove(read.sent);
-        if read.job.is_some() && read.wanted.covers(self.profile.probe()) {
+        if read.purpose != Purpose::Probe && read.wanted.covers(self.profile.probe()) {
             let interval = self.last_summary.replace(now).map(|last| now - last);
             self.summary_interval =
                 interval.map(|new| self.summary_interval.map_or(new, |mean| (mean * 7 + new) / 8));
@@ -260,29 +220,35 @@ impl Member {
     }
 
     /// Splits a refused request. Returns false if nothing smaller can be asked.
-    pub fn work_around(&mut self, read: Read, now: Instant) -> bool {
-        let padding_is_suspect =
-            !std::mem::replace(&mut self.refusals.wary, true) && read.sent != read.wanted;
-        self.end_request(read, now, Duration::ZERO);
-        if padding_is_suspect {
-            return true;
+    pub fn work_around(&mut self, read: Read, doubt: Duration, now: Instant) -> bool {
+        self.end_request(read, now, doubt);
+        self.pause_ends = now + REFUSAL_PAUSE;
+        self.doubted |= read.wanted.covers(self.profile.probe());
+        match read.purpose {
+            _ if self.profile.probe().covers(read.wanted) => return false,
+            // A value is written off only when its padding cannot be to blame.
+            Purpose::Job(job)
+                if self.profile.atoms.contains(&read.wanted)
+                    && !self.refusals.safe_around(read.wanted).covers(read.sent) =>
+            {
+                self.jobs[job].careful = true;
+                self.jobs[job].retry(false, now);
+            }
+            Purpose::Job(job) => {
+                self.refusals.learn(read.wanted, &self.profile.atoms, now);
+                self.jobs[job].retry(false, now);
+                self.avoid_refused_words();
+            }
+            _ if self.refusals.confirm(&self.profile.atoms, now) => {}
+            _ => self.forget_refusals(now),
         }
-        if self.profile.probe().covers(read.wanted) {
-            return false;
-        }
-        self.refusals.learn(read.wanted, &self.profile.atoms);
-        self.relearn_at = Some(now + RELEARN_AFTER);
-        if let Some(job) = read.job.map(|job| &mut self.jobs[job]) {
-            job.turn = Turn::First(now, 0.0);
-        }
-        self.avoid_refused_words();
         true
     }
 
     /// The refused words, once every request has got through, if they are not those last reported.
     pub fn newly_refused(&mut self) -> Option<Vec<Span>> {
-        let settled = |job: &Job| matches!(job.role, Role::Field(_)) || matches!(job.turn, Turn::After(_));
-        if self.relearn_at.is_none() || !self.jobs.iter().all(settled) {
+        let settled = |job: &Job| matches!(job.role, Role::Field(_)) || job.is_settled();
+        if self.refusals.recheck_due().is_none() || !self.jobs.iter().all(settled) {
             return None;
         }
         let refused = self.refusals.unreadable(&self.profile.atoms);
@@ -293,19 +259,27 @@ impl Member {
     }
 
     pub fn fail(&mut self, read: Read, took: Duration, longest_pause: Duration, now: Instant) {
+        let doubt = doubt(self.wire.timeout);
+        let suspect = match read.purpose {
+            Purpose::Job(job) => self.is_suspect(&self.jobs[job]),
+            purpose => purpose == Purpose::Recheck,
+        };
+        if suspect && self.work_around(read, doubt, now) {
+            self.suspects_wait = now + took * 2;
+            return;
+        }
         self.failures = self.failures.saturating_add(1);
-        self.end_request(read, now, self.wire.timeout * 6);
+        self.end_request(read, now, doubt);
         let pause = RETRY_PAUSES.get(self.failures as usize - 1).copied().unwrap_or_else(|| {
             let longest = longest_pause.clamp(Duration::from_secs(2), Duration::from_secs(60));
             Duration::from_secs(1 << (self.failures - FAILURES_TO_OFFLINE).min(6)).min(longest)
         });
         self.pause_ends = now + pause;
-        // A request that keeps failing goes to the back of the queue.
-        if let Some(job) = read.job.map(|job| &mut self.jobs[job]) {
-            job.turn = Turn::First(now, 0.0);
+        if let Purpose::Job(job) = read.purpose {
+            self.jobs[job].retry(true, now);
         }
         if self.is_offline() {
-            (self.answering, self.last_summary, self.relearn_at) = (false, None, None);
+            (self.answering, self.last_summary) = (false, None);
             self.probe_load = took.div_duration_f64(took + pause);
             self.refusals = Refusals::default();
         }
@@ -326,11 +300,7 @@ impl Member {
     pub fn reshape(&mut self, cost: Cost, tiered: bool, now: Instant) {
         let sweep = Shape::sweep(&self.profile, self.wire.numbered);
         let shape = if tiered { sweep.in_tiers(cost.with_gap(self.gap)) } else { sweep };
-        let relearn = self.relearn_at.take_if(|at| *at <= now).is_some();
-        if relearn {
-            self.refusals = Refusals::default();
-        }
-        if relearn || !shape.resembles(self.shape) {
+        if !shape.resembles(self.shape) {
             self.shape = shape;
             self.lay_out(now);
         }
@@ -338,7 +308,6 @@ impl Member {
 
     fn lay_out(&mut self, from: Instant) {
         let requests = lay_out(&self.profile, self.shape);
-
         let slow_count = requests.iter().filter(|(role, _)| *role == Role::Regular(Tier::Rest)).count();
         let mut slow_places = (0..slow_count).map(|place| (place as f64 + self.phase) / slow_count as f64);
         let was_urgent = |role: Role| self.jobs.iter().any(|job| job.role == role && job.urgent);
@@ -349,7 +318,9 @@ impl Member {
                 Role::Regular(Tier::Summary) if self.shape.tiered => self.phase,
                 _ => 0.0,
             };
-            Job { role, span, turn: Turn::First(from, share), urgent: was_urgent(role) }
+            let mut job = Job::new(role, span, from, share);
+            job.urgent = was_urgent(role);
+            job
         };
         self.jobs = requests.into_iter().map(job).collect();
         self.avoid_refused_words();
@@ -360,7 +331,7 @@ impl Member {
             self.refusals
                 .pieces(job.span, &self.profile.atoms)
                 .into_iter()
-                .map(move |span| Job { span, ..job })
+                .map(move |span| job.narrowed(span))
         };
         self.jobs = std::mem::take(&mut self.jobs).into_iter().flat_map(pieces).collect();
     }

@@ -3,6 +3,7 @@
 
 mod budget;
 mod cost;
+mod job;
 mod layout;
 mod lengths;
 mod member;
@@ -17,9 +18,11 @@ pub use self::budget::Tier;
 use self::budget::{CAPACITY, PerTier, WIRE_SHARES};
 pub use self::cost::Cost;
 use self::cost::Meter;
+use self::job::Claim;
 pub use self::layout::whole_map;
+pub use self::lengths::{Lengths, doubt};
 pub use self::member::FAILURES_TO_OFFLINE;
-use self::member::{Claim, Member};
+use self::member::{Member, Purpose, RETRY_PAUSES};
 use crate::alarm::Attention;
 use crate::model::Span;
 use crate::profile::Profile;
@@ -66,7 +69,7 @@ pub struct Read {
     pub sent: Span,
     /// How long its words stay fresh.
     pub lifetime: Duration,
-    job: Option<usize>,
+    purpose: Purpose,
 }
 
 /// What a bus's plan comes to.
@@ -112,33 +115,38 @@ impl Planner {
         planner
     }
 
-    pub fn next(&mut self, now: Instant) -> Step {
+    /// The next request, to any device but the one that is `reserved` for a command.
+    pub fn next(&mut self, now: Instant, reserved: Option<usize>) -> Step {
         if now >= self.review_at {
             self.review(now);
         }
         loop {
             let mut wake = now + REVIEW_INTERVAL;
-            let mut best: Option<(Claim, usize, Option<usize>)> = None;
-            for (device, member) in self.members.iter().enumerate() {
+            let mut best: Option<(Claim, usize, Purpose)> = None;
+            for (device, member) in
+                self.members.iter().enumerate().filter(|(device, _)| Some(*device) != reserved)
+            {
                 match member.claim(now, !self.last_starved && !member.last_starved) {
-                    Ok((claim, job)) if best.is_none_or(|(best, ..)| claim < best) => {
-                        best = Some((claim, device, job))
+                    Ok((claim, purpose)) if best.is_none_or(|(best, ..)| claim < best) => {
+                        best = Some((claim, device, purpose))
                     }
                     Ok(_) => {}
                     Err(due) => wake = wake.min(due),
                 }
             }
-            let Some((claim, device, job)) = best else { return Step::Wait(wake) };
-            // A dead neighbour's timeouts are part of the plan, and must not make values stale.
-            let troubled =
-                self.members.iter().enumerate().any(|(other, member)| other != device && member.failing());
-            let allowance = if troubled { self.wire.timeout } else { Duration::ZERO };
-            if let Some((wanted, sent, period)) = self.members[device].request(job, now) {
+            let Some((claim, device, purpose)) = best else { return Step::Wait(wake) };
+            if let Some((wanted, sent, period)) = self.members[device].request(purpose, now) {
                 self.last_starved = matches!(claim, Claim::Starving(_));
                 self.members[device].last_starved = self.last_starved;
-                return Step::Read(Read { device, wanted, sent, lifetime: period * 3 + allowance, job });
+                return Step::Read(Read { device, wanted, sent, lifetime: self.lifetime(period), purpose });
             }
         }
+    }
+
+    /// Three periods, or longer if a timeout or a few neighbours' would otherwise blank healthy values.
+    fn lifetime(&self, period: Duration) -> Duration {
+        let timeouts = self.members.len().min(3) as u32;
+        (period * 3).max(period + (self.wire.timeout + RETRY_PAUSES[0]) * timeouts)
     }
 
     /// Notes a good reply. Returns the words that the device refuses, when that list is newly complete.
@@ -152,11 +160,12 @@ impl Planner {
         let mut changed = self.meter.record(read.sent.len(), now - started);
         let count = self.members.len();
         let member = &mut self.members[read.device];
-        match read.job {
-            Some(job) => self.late_polls += member.complete(job, now),
-            None => member.come_online(now, read.device as f64 / count as f64),
+        match read.purpose {
+            Purpose::Probe => member.come_online(now, read.device as f64 / count as f64),
+            Purpose::Job(job) => self.late_polls += member.complete(job, now),
+            Purpose::Recheck => member.forget_refusals(now),
         }
-        changed |= member.heard(read, attention, now) || read.job.is_none();
+        changed |= member.heard(read, attention, now) || !matches!(read.purpose, Purpose::Job(_));
         if changed {
             self.review_at = now;
         }
@@ -165,7 +174,7 @@ impl Planner {
 
     /// Notes that the device would not give these words. Returns whether that amounts to a failure.
     pub fn refused(&mut self, read: Read, now: Instant) -> bool {
-        !self.members[read.device].work_around(read, now)
+        !self.members[read.device].work_around(read, Duration::ZERO, now)
     }
 
     /// Notes a failed request. Returns whether the device now counts as offline.

@@ -17,6 +17,8 @@ struct Set {
     detector: Detector,
     on: bool,
     refuses: Option<Span>,
+    /// Whether it refuses by silence.
+    sulks: bool,
     read_at: HashMap<usize, Instant>,
     /// The longest that each word has gone unread.
     longest_wait: HashMap<usize, Duration>,
@@ -50,6 +52,7 @@ impl Bench {
             profile: profile.clone(),
             on: true,
             refuses: None,
+            sulks: false,
             read_at: HashMap::new(),
             longest_wait: HashMap::new(),
             offline: false,
@@ -78,7 +81,7 @@ impl Bench {
     fn run(&mut self, duration: Duration) {
         let end = self.now + duration;
         while self.now < end {
-            match self.planner.next(self.now) {
+            match self.planner.next(self.now, None) {
                 Step::Wait(wake) => {
                     assert!(wake > self.now, "a wait for no time is a busy loop");
                     self.now = wake.min(end);
@@ -93,12 +96,13 @@ impl Bench {
         self.requests.push((started, read));
         assert!(read.sent.covers(read.wanted) && read.sent.len() <= set.profile.max_read);
         assert!(set.profile.range_around(read.sent).is_some(), "{} is past the map's end", read.sent);
-        if !set.on {
+        let refused = set.refuses.is_some_and(|refused| refused.overlap(read.sent).is_some());
+        if !set.on || (refused && set.sulks) {
             self.now += POLL;
             set.offline = self.planner.failed(read, started, self.now);
             return;
         }
-        if set.refuses.is_some_and(|refused| refused.overlap(read.sent).is_some()) {
+        if refused {
             self.now += Duration::from_secs_f64(self.cost.overhead);
             if self.planner.refused(read, self.now) {
                 set.offline = self.planner.failed(read, started, self.now);
@@ -333,16 +337,21 @@ fn an_rtu_reply_fits_only_the_request_that_it_answers() {
 fn refused_words_are_found_told_once_and_not_asked_for_again() {
     // 418 is the first word of a point; 470 on is reserved.
     let refused = Span { start: 418, end: 500 };
-    for mut bench in [Bench::ethernet("hpm6", 1), Bench::rs485("hpm6", 1), Bench::rs485("hpm6", 4)] {
-        bench.sets[0].refuses = Some(refused);
-        bench.run(180 * SECOND);
+    let benches = || [Bench::ethernet("hpm6", 1), Bench::rs485("hpm6", 1), Bench::rs485("hpm6", 4)];
+    for (mut bench, sulks) in
+        [false, true].into_iter().flat_map(|sulks| benches().map(|bench| (bench, sulks)))
+    {
+        (bench.sets[0].refuses, bench.sets[0].sulks) = (Some(refused), sulks);
+        bench.run(if sulks { 400 } else { 180 } * SECOND);
         assert_eq!(bench.warnings, [[Span { start: 418, end: 470 }]]);
         bench.requests.clear();
         bench.sets[0].read_at.clear();
         bench.run(120 * SECOND);
-        assert!(
-            bench.requests.iter().all(|(_, read)| read.device != 0 || refused.overlap(read.sent).is_none())
-        );
+        let in_vain = bench
+            .requests
+            .iter()
+            .filter(|(_, read)| read.device == 0 && refused.overlap(read.sent).is_some());
+        assert!(in_vain.count() <= 2, "more than one round of rechecks");
         let set = &bench.sets[0];
         assert!(
             set.profile
@@ -353,6 +362,31 @@ fn refused_words_are_found_told_once_and_not_asked_for_again() {
         );
         assert!(!set.offline);
     }
+}
+
+#[test]
+fn a_passing_refusal_is_soon_forgotten() {
+    for seconds in [0.3, 1.0, 30.0] {
+        let mut bench = Bench::ethernet("hpm6", 1);
+        bench.run(SECOND);
+        bench.sets[0].refuses = Some(Span { start: 2, end: 500 });
+        bench.run(SECOND.mul_f64(seconds));
+        bench.sets[0].refuses = None;
+        bench.run(SECOND.mul_f64(seconds + 12.0));
+        bench.requests.clear();
+        bench.run(10 * SECOND);
+        assert_eq!(bench.requests.len(), 4 * 20, "after {seconds} s");
+        assert!(bench.delay(0, AlarmClass::Trip, 0) <= POLL + SECOND / 10);
+    }
+}
+
+#[test]
+fn controllers_that_die_together_do_not_blank_their_neighbours() {
+    let mut bench = Bench::ethernet("hpm6", 8);
+    bench.run(2 * SECOND);
+    bench.sets[..3].iter_mut().for_each(|set| set.on = false);
+    bench.run(60 * SECOND);
+    assert_eq!(bench.expired, 0);
 }
 
 #[test]

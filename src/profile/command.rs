@@ -45,7 +45,7 @@ impl Command {
                 (Some(Value::text(jiff::ZonedDateTime::now().datetime())), "a system clock that is set")
             }
             (Form::Clock, Some(text)) => {
-                (Some(Value::text(text)), "a local time such as 2026-12-21T08:30:00")
+                (text.contains(':').then(|| Value::text(text)), "a local time such as 2026-12-21T08:30:00")
             }
             (_, text) => (
                 text.and_then(|text| text.parse().ok()).map(Value::Number),

@@ -214,7 +214,8 @@ fn a_value_that_a_register_cannot_hold_is_refused() {
         ("set_starts", "-1"),
         ("set_starts", "NaN"),
         ("set_run_time", "1e9"),
-        ("set_clock", "1999-01-01"),
+        ("set_clock", "1999-01-01T00:00"),
+        ("set_clock", "2026-12-21"),
         ("start", "1"),
     ] {
         assert!(profile.commands[name].writes(&profile, Some(value)).is_err(), "{name} {value}");
@@ -226,7 +227,11 @@ fn exercise(source: &str) -> Result<(), TestCaseError> {
     let profile = match parse(source) {
         Ok(profile) => profile,
         Err(error) => {
-            return if error.to_string().is_empty() { Err(TestCaseError::fail("no message")) } else { Ok(()) };
+            return if error.to_string().is_empty() {
+                Err(TestCaseError::fail("no message"))
+            } else {
+                Ok(())
+            };
         }
     };
     prop_assert_eq!(&Span::merge(crate::plan::whole_map(&profile), 1), &profile.words);

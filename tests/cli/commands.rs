@@ -85,11 +85,19 @@ fn a_command_is_not_kept_for_an_offline_device() {
 }
 
 #[test]
-fn a_clock_is_set_word_by_word() {
-    let (mut plant, service) = allowing("tcp", "hgm9420", "\"set_clock\"");
+fn a_clock_is_set_word_by_word_while_the_neighbours_are_polled() {
+    let mut plant = Simulator::start("tcp", "hgm9420,hpm6", &[]);
+    let service = Service::start(&plant.config.replacen(
+        "address = 1",
+        "address = 1\nallow_commands = [\"set_clock\"]",
+        1,
+    ));
+    service.await_value("dg1", "mode");
+    let reads = plant.requests("3");
     service.tool(&["command", "dg1", "set_clock", "noon", "--yes"]).fails_with(1, "needs a local time");
     service.tool(&["command", "dg1", "set_clock", "2031-05-06T07:08:00", "--yes"]).succeeds();
     assert_eq!(plant.requests("6"), 7);
+    assert!(plant.requests("3") >= reads + 12, "the bus stood still");
     wait_until("the new time", || {
         service
             .value("dg1", "controller.clock")

@@ -230,7 +230,7 @@ def test_a_can_interface_that_comes_back_is_heard_again(plant: Plant, away: str,
 def test_only_the_group_sends_a_command_and_it_goes_out_once(plant: Plant) -> None:
     plant.tap()
     plant.background("gateway", "sgd simulate --can can:vcan0 --devices hgm8120:2 --calm")
-    plant.serve(f'state_dir = "/var/lib/sgd"\n{CAN_BUS}allow_commands = ["mute", "output_2_on"]\n')
+    plant.serve(f'{CAN_BUS}allow_commands = ["mute", "output_2_on"]\n')
     plant.await_status("1 of 1 devices online")
 
     status, output = plant.attempt("runuser -u visitor -- sgd command emergency mute --yes")

@@ -1,5 +1,6 @@
 //! Logs as `candump` writes them: its `-L` format, and its screen format with any kind of timestamp.
 
+use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 use std::fs::File;
 use std::io::{BufRead, Read};
@@ -8,14 +9,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use super::frame::Frame;
+use super::frame::{Frame, Message, ROUND};
 use crate::input::decode;
 use crate::model::Time;
 
 const LONGEST_LINE: u64 = 65_536;
-
-/// The pause between frames that have no timestamps: 80 of them fill a round.
-const USUAL_PAUSE: Duration = Duration::from_millis(10);
 
 /// Smaller timestamps count from the log's start or the last frame, not from 1970.
 const ABSOLUTE: f64 = 1e8;
@@ -28,14 +26,20 @@ pub enum Entry {
         offset: Duration,
         time: Option<Time>,
     },
-    /// A line that is neither a frame, a comment nor blank.
+    /// A line that is neither a frame, a comment nor blank, or a frame from a second gateway with
+    /// the same address, as `candump any` may catch on another interface.
     Malformed,
 }
 
 #[derive(Debug, PartialEq)]
-pub(super) enum Line {
-    /// The timestamp in seconds, and the frame unless it is of a kind that no gateway sends.
-    Traffic(Option<f64>, Option<Frame>),
+pub(super) enum Line<'a> {
+    Traffic {
+        /// In seconds.
+        stamp: Option<f64>,
+        interface: &'a str,
+        /// `None` if it is of a kind that no gateway sends.
+        frame: Option<Frame>,
+    },
     Blank,
 }
 
@@ -43,25 +47,33 @@ pub(super) enum Line {
 pub fn entries(path: &Path) -> Result<impl Iterator<Item = Result<Entry>>> {
     let trouble = move || format!("cannot read {}", path.display());
     let mut source = File::open(path).and_then(decode).with_context(trouble)?;
-    let (mut clock, mut bytes) = (Clock::default(), Vec::new());
+    // A pipe is live: a long pause in its timestamps is a step of the clock, or has already passed.
+    let longest_pause = if path.is_file() { Duration::from_secs(86_400) } else { ROUND };
+    let mut clock = Clock { longest_pause, ..Clock::default() };
+    let mut interfaces: HashMap<u8, String> = HashMap::new();
+    let mut bytes = Vec::new();
     let mut next = move || {
         loop {
             bytes.clear();
             let len = source.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut bytes)?;
             ensure!((len as u64) < LONGEST_LINE, "a line is longer than 64 kB, so this is no candump log");
-            match parse(&String::from_utf8_lossy(&bytes)) {
+            let text = String::from_utf8_lossy(&bytes);
+            let (stamp, interface, frame) = match parse(&text) {
                 _ if len == 0 => return Ok(None),
                 None => return Ok(Some(Entry::Malformed)),
-                Some(Line::Blank | Line::Traffic(None, None)) => {}
-                Some(Line::Traffic(stamp, frame)) => {
-                    let offset = clock.advance(stamp);
-                    let time = stamp
-                        .filter(|stamp| *stamp > ABSOLUTE)
-                        .map(|stamp| Time((stamp * 1000.0).round() as i64));
-                    if let Some(frame) = frame {
-                        return Ok(Some(Entry::Frame { frame, offset, time }));
-                    }
-                }
+                Some(Line::Blank) => continue,
+                Some(Line::Traffic { stamp, interface, frame }) => (stamp, interface, frame),
+            };
+            if let Some((gateway, _)) = frame.and_then(Frame::decode)
+                && interfaces.entry(gateway).or_insert_with(|| interface.into()) != interface
+            {
+                return Ok(Some(Entry::Malformed));
+            }
+            let offset = clock.advance(stamp, frame);
+            let time =
+                stamp.filter(|stamp| *stamp > ABSOLUTE).map(|stamp| Time((stamp * 1000.0).round() as i64));
+            if let Some(frame) = frame {
+                return Ok(Some(Entry::Frame { frame, offset, time }));
             }
         }
     };
@@ -75,11 +87,13 @@ pub fn format(frame: Frame, time: Time) -> String {
     line + "\n"
 }
 
-pub(super) fn parse(line: &str) -> Option<Line> {
+pub(super) fn parse(line: &str) -> Option<Line<'_>> {
     let line = line.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{FEFF}' | '\x1A'));
     if line.is_empty() || line.starts_with(['#', ';']) || line.starts_with("//") {
         return Some(Line::Blank);
     }
+    // Lines that end in a bare CR would pass for one line with a long tail.
+    let line = Some(line).filter(|line| !line.contains('\r'))?;
     let (stamp, rest) = match line.strip_prefix('(') {
         Some(rest) => rest.split_once(')').and_then(|(stamp, rest)| Some((Some(seconds(stamp)?), rest)))?,
         None => (None, line),
@@ -93,7 +107,12 @@ pub(super) fn parse(line: &str) -> Option<Line> {
         }
     };
     let number = hex(id).filter(|_| matches!(id.len(), 3 | 8))?;
-    Some(Line::Traffic(stamp, bytes.filter(|_| id.len() == 8).and_then(|bytes| Frame::new(number, &bytes))))
+    let frame = bytes.filter(|_| id.len() == 8).and_then(|bytes| Frame::new(number, &bytes));
+    Some(Line::Traffic {
+        stamp,
+        interface: fields.first().filter(|first| !first.starts_with(id)).unwrap_or(&""),
+        frame,
+    })
 }
 
 fn seconds(stamp: &str) -> Option<f64> {
@@ -144,19 +163,26 @@ struct Clock {
     last: Option<f64>,
     /// Whether each stamp is the time since the last frame, as `candump -td` writes.
     deltas: bool,
+    longest_pause: Duration,
+    /// Without timestamps, a round has passed when one of a gateway's frames comes again.
+    this_round: HashSet<u32>,
 }
 
 impl Clock {
-    fn advance(&mut self, stamp: Option<f64>) -> Duration {
-        let pause = match (stamp, std::mem::replace(&mut self.last, stamp)) {
-            (Some(stamp), Some(last)) => {
+    fn advance(&mut self, stamp: Option<f64>, frame: Option<Frame>) -> Duration {
+        let broadcast = frame.filter(|frame| matches!(frame.decode(), Some((_, Message::Words { .. }))));
+        match (stamp, std::mem::replace(&mut self.last, stamp), broadcast) {
+            (Some(stamp), Some(last), _) => {
                 self.deltas |= stamp < last && last < 10.0;
-                Duration::from_secs_f64(if self.deltas { stamp } else { stamp - last }.clamp(0.0, 86_400.0))
+                let pause = if self.deltas { stamp } else { stamp - last };
+                self.offset += Duration::from_secs_f64(pause.max(0.0)).min(self.longest_pause);
             }
-            (Some(_), None) => Duration::ZERO,
-            (None, _) => USUAL_PAUSE,
-        };
-        self.offset += pause;
+            (None, _, Some(frame)) if !self.this_round.insert(frame.id) => {
+                self.this_round = HashSet::from([frame.id]);
+                self.offset += ROUND;
+            }
+            _ => {}
+        }
         self.offset
     }
 }

@@ -9,7 +9,7 @@ mod socket;
 mod tests;
 
 pub use self::frame::{Frame, Message, ROUND};
-pub use self::replay::read_log;
 pub(super) use self::replay::replay;
+pub use self::replay::{SKIPPED_LINES, read_log};
 pub use self::socket::Socket;
 pub(super) use self::socket::listen;

@@ -14,6 +14,7 @@ use crate::link::Station;
 use crate::model::{Moment, now};
 use crate::store::Cause;
 
+pub const SKIPPED_LINES: &str = "malformed, or from the same gateway address on a second interface";
 const NO_FRAMES: &str = "the log has no frames from it for three rounds";
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
@@ -74,10 +75,7 @@ impl Player {
                 Some(Ok(Entry::Malformed)) => {
                     self.station.count(Cause::Malformed);
                     if !std::mem::replace(&mut warned, true) {
-                        warn!(
-                            "{} has lines that are not candump's; they are counted and skipped",
-                            path.display()
-                        );
+                        warn!("{} has lines that are counted and skipped: {SKIPPED_LINES}", path.display());
                     }
                 }
                 Some(Err(error)) if origin.is_none() => return Err(error),

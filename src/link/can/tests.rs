@@ -51,7 +51,7 @@ fn every_way_that_candump_writes_a_frame_is_read() {
         " (000.010000)  can0  RX - -  18161040   [8]  89 13 00 00 00 00 00 FF",
         " (2026-12-21 08:30:00.123456)  can0  18161040   [8]  89 13 00 00 00 00 00 FF   '.#[.....'",
     ] {
-        assert!(matches!(parse(line), Some(Line::Traffic(_, Some(FREQUENCY)))), "{line}");
+        assert!(matches!(parse(line), Some(Line::Traffic { frame: Some(FREQUENCY), .. })), "{line}");
     }
     assert_eq!(format(FREQUENCY, Time(1_500)), "(1.500000) can0 18161040#89130000000000FF\n");
 }
@@ -64,7 +64,7 @@ fn other_traffic_is_no_error_but_damage_is() {
         "(1.0) can0 18161040##1AABB",
         "can0 18161040 [8] remote request",
     ] {
-        assert!(matches!(parse(line), Some(Line::Traffic(_, None))), "{line}");
+        assert!(matches!(parse(line), Some(Line::Traffic { frame: None, .. })), "{line}");
     }
     for line in [
         "(1.0) can0 18161040#891",
@@ -73,6 +73,7 @@ fn other_traffic_is_no_error_but_damage_is() {
         "can0 18161040 [8] 89 13",
         "can0 18161040#8é",
         "hello",
+        "(1.0) can0 18161040#89\r(1.1) can0 18171040#89",
     ] {
         assert_eq!(parse(line), None, "{line}");
     }
@@ -81,7 +82,10 @@ fn other_traffic_is_no_error_but_damage_is() {
 #[test]
 fn a_log_keeps_its_pace_whichever_way_it_counts_time() {
     let offsets = |stamps: &[&str]| {
-        let file = log(&stamps.iter().map(|stamp| format!("{stamp} can0 18161040#00\n")).collect::<String>());
+        let file = log(&stamps
+            .iter()
+            .map(|stamp| format!("{stamp} can0 18161040#0000000000000000\n"))
+            .collect::<String>());
         let offset = |entry: anyhow::Result<Entry>| {
             if let Ok(Entry::Frame { offset, .. }) = entry { offset.as_millis() } else { 999 }
         };
@@ -92,7 +96,7 @@ fn a_log_keeps_its_pace_whichever_way_it_counts_time() {
         [0, 500, 500, 750]
     );
     assert_eq!(offsets(&["(000.000)", "(000.500)", "(000.250)", "(000.250)"]), [0, 500, 750, 1000]);
-    assert_eq!(offsets(&["", "", ""]), [10, 20, 30]);
+    assert_eq!(offsets(&["", "", ""]), [0, 800, 1600]);
 }
 
 #[test]
@@ -105,12 +109,12 @@ fn a_gateway_is_offline_after_three_missed_rounds_while_its_neighbour_lives() {
         config.devices = vec![device(0x40), device(0x41)];
         let station = Station::detached(Bus::new(config));
         let file = log(&format!(
-            "# a comment\n\n(0.0) can0 18161040#89130000000000FF\nrubbish\n({silence}) can0 18161041#7017000000000000\n"
+            "# a comment\n\n(0.0) can0 18161040#89130000000000FF\nrubbish\n(0.0) can1 18161040#0000000000000000\n({silence}) can0 18161041#7017000000000000\n"
         ));
         let (end, malformed) = read_log(&station, file.path()).unwrap();
         assert_eq!(
             (malformed, &station.bus.devices[1].view(end).values()["gen.frequency"]),
-            (1, &Value::Number(60.0))
+            (2, &Value::Number(60.0))
         );
         station.bus.devices[0].is_online()
     };
@@ -128,9 +132,10 @@ proptest! {
             any::<String>(),
         ],
     ) {
-        if let Some(Line::Traffic(_, Some(frame))) = parse(&line) {
+        if let Some(Line::Traffic { frame: Some(frame), .. }) = parse(&line) {
             frame.decode();
-            prop_assert_eq!(parse(&format(frame, Time(0))), Some(Line::Traffic(Some(0.0), Some(frame))));
+            let written = format(frame, Time(0));
+            prop_assert_eq!(parse(&written), Some(Line::Traffic { stamp: Some(0.0), interface: "can0", frame: Some(frame) }));
         }
     }
 }

@@ -242,7 +242,10 @@ impl Client {
     }
 
     fn note(&mut self, survey: &Survey) {
-        self.overheard.late += survey.late - u64::from(survey.short && survey.reply.is_none());
+        // What comes before our first request answers somebody else's.
+        if !self.request.is_empty() {
+            self.overheard.late += survey.late - u64::from(survey.short && survey.reply.is_none());
+        }
         self.overheard.other_masters += survey.other_masters;
         self.overheard.noise += survey.noise;
         self.overheard.echo |= survey.echoed;

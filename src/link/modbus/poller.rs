@@ -22,6 +22,8 @@ struct Poller {
     station: Station,
     client: Client,
     planner: Planner,
+    /// The order being carried out, and how many of its writes have been made.
+    pending: Option<(Order, usize)>,
     last_errors: BTreeMap<Cause, Instant>,
     report_at: Instant,
     /// The summary period at which the bus was last said to be overloaded.
@@ -35,6 +37,7 @@ pub async fn poll(station: Station, client: Client) {
         station,
         client,
         planner,
+        pending: None,
         last_errors: BTreeMap::new(),
         report_at,
         overload_told: Duration::ZERO,
@@ -50,15 +53,17 @@ impl Poller {
         if started >= self.report_at {
             self.report_plan(started);
         }
-        if let Ok(order) = self.station.orders.try_recv() {
-            return self.obey(order).await;
+        self.pending = self.pending.take().or_else(|| Some((self.station.orders.try_recv().ok()?, 0)));
+        let reserved = self.pending.as_ref().map(|(order, _)| order.device);
+        let ready = reserved.map(|device| self.planner.ready_at(device));
+        if let Some((order, done)) = self.pending.take_if(|_| ready <= Some(started)) {
+            return self.write(order, done, started).await;
         }
-        match self.planner.next(started) {
-            Step::Read(read) => self.read(read, started).await,
-            Step::Wait(wake) => {
-                if let Some(order) = self.station.order_before(wake).await {
-                    self.obey(order).await;
-                }
+        match (self.planner.next(started, reserved), ready) {
+            (Step::Read(read), _) => self.read(read, started).await,
+            (Step::Wait(wake), Some(ready)) => tokio::time::sleep_until(wake.min(ready).into()).await,
+            (Step::Wait(wake), None) => {
+                self.pending = self.station.order_before(wake).await.map(|order| (order, 0))
             }
         }
     }
@@ -88,38 +93,30 @@ impl Poller {
         }
     }
 
-    async fn obey(&mut self, order: Order) {
-        let index = order.device;
-        let device = self.station.bus.devices[index].clone();
-        self.await_gap(index).await;
-        let Some(order) = order.if_still_wanted(&device) else { return };
-        for (done, write) in order.writes.iter().enumerate() {
-            self.await_gap(index).await;
-            let started = now();
-            let result = self.client.write(device.config.address, *write).await;
-            self.planner.interrupted(index, now());
-            self.account(index, started, now(), result.as_ref().err());
-            let Err(error) = result else { continue };
-            let outcome = match error.cause() {
-                Cause::Connect if done == 0 => Outcome::Refused,
-                Cause::Refused | Cause::Exception if done == 0 => Outcome::Rejected,
-                _ => Outcome::Unknown,
-            };
-            let progress = if done > 0 {
-                format!(", after {done} of {} words", order.writes.len())
-            } else {
-                String::new()
-            };
-            return order.settle(outcome, format!("{error}{progress}"));
-        }
-        order.settle(Outcome::Confirmed, "the controller confirmed it");
-    }
-
-    async fn await_gap(&mut self, device: usize) {
-        let ready = self.planner.ready_at(device);
-        self.station.promise_progress(ready.saturating_duration_since(now()) + self.client.longest_request());
-        if ready > now() {
-            tokio::time::sleep_until(ready.into()).await;
+    /// Makes an order's next write. Other devices are polled in the gaps between its writes.
+    async fn write(&mut self, order: Order, done: usize, started: Instant) {
+        let device = self.station.bus.devices[order.device].clone();
+        let Some(order) = (if done == 0 { order.if_still_wanted(&device) } else { Some(order) }) else {
+            return;
+        };
+        let result = self.client.write(device.config.address, order.writes[done]).await;
+        self.planner.interrupted(order.device, now());
+        self.account(order.device, started, now(), result.as_ref().err());
+        let total = order.writes.len();
+        match result {
+            Ok(()) if done + 1 < total => self.pending = Some((order, done + 1)),
+            Ok(()) => order.settle(Outcome::Confirmed, "the controller confirmed it"),
+            Err(error) if done > 0 => {
+                order.settle(Outcome::Unknown, format!("{error}, after {done} of {total} words"))
+            }
+            Err(error) => {
+                let outcome = match error.cause() {
+                    Cause::Connect => Outcome::Refused,
+                    Cause::Refused | Cause::Exception => Outcome::Rejected,
+                    _ => Outcome::Unknown,
+                };
+                order.settle(outcome, error.to_string());
+            }
         }
     }
 

@@ -1,56 +1,86 @@
 //! Reads one controller's whole map once.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::client::Client;
 use super::error::RequestError;
 use crate::link::Station;
 use crate::model::{Block, Moment, Span, now};
-use crate::plan::{FAILURES_TO_OFFLINE, whole_map};
+use crate::plan::{FAILURES_TO_OFFLINE, Lengths, doubt, whole_map};
 use crate::store::Cause;
 
 const LIFETIME: Duration = Duration::from_secs(3600);
 
-/// Reads the station's first device, and returns the words that it refused.
-pub async fn read_whole(station: &Station, client: &mut Client) -> Result<Vec<Span>, RequestError> {
-    let device = &station.bus.devices[0].config;
-    let profile = &device.profile;
-    let mut ready = now();
-    let mut read = async |span: Span| {
-        let mut failures = 0;
-        loop {
-            tokio::time::sleep_until(ready.into()).await;
-            let result = client.read(device.address, span).await;
-            ready = now() + device.request_gap;
-            failures += 1;
-            match result {
-                Err(error)
-                    if failures < FAILURES_TO_OFFLINE
-                        && !matches!(error.cause(), Cause::Refused | Cause::Connect) => {}
-                result => return result,
-            }
-        }
-    };
+/// Each try at words that are met with silence costs timeouts, so those are not narrowed down further.
+const ROUGH: usize = 30;
 
-    let mut queue: Vec<Span> = whole_map(profile).into_iter().rev().collect();
-    let mut refused = Vec::new();
-    while let Some(span) = queue.pop() {
-        match read(span).await {
-            Ok(words) => {
-                _ = station.ingest(0, Block { start: span.start, words: &words }, Moment::now(), LIFETIME)
+struct Reader<'a> {
+    station: &'a Station,
+    client: Client,
+    lengths: Lengths,
+    ready: Instant,
+}
+
+/// Reads the station's first device, and returns the words that it would not give.
+pub async fn read_whole(station: &Station, client: Client) -> Result<Vec<Span>, RequestError> {
+    let profile = &station.bus.devices[0].config.profile;
+    let mut reader = Reader { station, client, lengths: Lengths::default(), ready: now() };
+    reader.read(profile.probe(), FAILURES_TO_OFFLINE).await?;
+    let mut queue: Vec<_> =
+        whole_map(profile).into_iter().rev().map(|span| (span, FAILURES_TO_OFFLINE)).collect();
+    let mut missing = Vec::new();
+    while let Some((span, tries)) = queue.pop() {
+        let Err(error) = reader.read(span, tries).await else { continue };
+        let refused = error.cause() == Cause::Refused;
+        if !refused {
+            // Only a device that still answers can be blamed for its words.
+            reader.read(profile.probe(), FAILURES_TO_OFFLINE).await?;
+        }
+        let tries = if refused { tries } else { 1 };
+        match profile.atoms.iter().filter(|atom| span.covers(**atom)).collect::<Vec<_>>()[..] {
+            [] => {}
+            _ if !refused && span.len() <= ROUGH => missing.push(span),
+            [atom] if *atom == span => missing.push(span),
+            [atom] => queue.push((*atom, tries)),
+            ref atoms => {
+                let (front, back) = atoms.split_at(atoms.len() / 2);
+                queue.extend([back, front].map(|half| (half[0].join(*half[half.len() - 1]), tries)));
             }
-            // A device that gives not even its first words is not this model.
-            Err(error) if error.cause() != Cause::Refused || span == profile.probe() => return Err(error),
-            Err(_) => match profile.atoms.iter().filter(|atom| span.covers(**atom)).collect::<Vec<_>>()[..] {
-                [] => {}
-                [atom] if *atom == span => refused.push(span),
-                [atom] => queue.push(*atom),
-                ref atoms => {
-                    let (front, back) = atoms.split_at(atoms.len() / 2);
-                    queue.extend([back, front].map(|half| half[0].join(*half[half.len() - 1])));
-                }
-            },
         }
     }
-    Ok(Span::merge(refused, 1))
+    Ok(Span::merge(missing, 1))
+}
+
+impl Reader<'_> {
+    async fn read(&mut self, span: Span, tries: u32) -> Result<(), RequestError> {
+        let bus = &self.station.bus.config;
+        let device = &bus.devices[0];
+        for tries_left in (0..tries).rev() {
+            // A late RTU reply to another request of this length would pass for this one's.
+            let shared = self
+                .lengths
+                .choose(span, &[span], span.len(), now())
+                .err()
+                .filter(|_| !bus.link.is_network());
+            tokio::time::sleep_until(shared.map_or(self.ready, |until| until.max(self.ready)).into()).await;
+            let result = self.client.read(device.address, span).await;
+            let unanswered = result.as_ref().is_err_and(|error| error.cause() != Cause::Refused);
+            self.lengths.used(span, now(), if unanswered { doubt(bus.timeout) } else { Duration::ZERO });
+            self.ready = now() + device.request_gap;
+            match result {
+                Ok(words) => {
+                    _ = self.station.ingest(
+                        0,
+                        Block { start: span.start, words: &words },
+                        Moment::now(),
+                        LIFETIME,
+                    )
+                }
+                Err(error) if unanswered && tries_left > 0 && error.cause() != Cause::Connect => continue,
+                Err(error) => return Err(error),
+            }
+            break;
+        }
+        Ok(())
+    }
 }

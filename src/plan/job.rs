@@ -1,0 +1,117 @@
+//! One recurring request, and how strongly it claims the wire.
+
+use std::cmp::Reverse;
+use std::time::{Duration, Instant};
+
+use super::budget::Tier;
+use super::layout::Role;
+use crate::model::{AlarmClass, Span};
+
+/// The lateness from which a value is on its way to going stale.
+const STARVING: u64 = 600;
+
+/// Some firmware meets words it lacks with silence or a general exception. A request that has
+/// failed this often in a row, while others got through, counts as refused.
+const STRIKES: u8 = 5;
+
+/// A request's claim to the wire; the least wins. Lateness is in thousandths of the period.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Claim {
+    /// A value on its way to going stale.
+    Starving(Reverse<u64>),
+    /// A summary that has missed a whole turn: one device's chatter must not hide another's trip.
+    Overdue(Instant),
+    /// A field whose summary has changed.
+    Urgent(AlarmClass),
+    Summary(Instant),
+    Value(Reverse<u64>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Job {
+    pub role: Role,
+    pub span: Span,
+    pub urgent: bool,
+    /// Whether it may be padded only with words that are known to be readable.
+    pub careful: bool,
+    turn: Turn,
+    strikes: u8,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Turn {
+    /// Not read yet: due this share of its period after the given time.
+    First(Instant, f64),
+    /// Due one period after the given time.
+    After(Instant),
+}
+
+impl Job {
+    pub fn new(role: Role, span: Span, from: Instant, share: f64) -> Self {
+        Self { role, span, urgent: false, careful: false, turn: Turn::First(from, share), strikes: 0 }
+    }
+
+    /// The same job, for a part of its words.
+    pub fn narrowed(mut self, span: Span) -> Self {
+        self.span = span;
+        self
+    }
+
+    pub fn tier(&self) -> Tier {
+        match self.role {
+            Role::Regular(tier) => tier,
+            Role::Field(_) => Tier::Active,
+        }
+    }
+
+    /// Whether its last try got through.
+    pub fn is_settled(&self) -> bool {
+        matches!(self.turn, Turn::After(_))
+    }
+
+    /// Whether one more failure is to be blamed on its words rather than on the link.
+    pub fn is_suspect(&self) -> bool {
+        self.strikes >= STRIKES - 1
+    }
+
+    fn due(&self, period: Duration) -> Instant {
+        match self.turn {
+            Turn::First(from, share) => from + period.mul_f64(share),
+            Turn::After(last) => last + period,
+        }
+    }
+
+    /// Its claim, or when it will have one.
+    pub fn claim(&self, period: Duration, now: Instant, starving_may_go: bool) -> Result<Claim, Instant> {
+        let due = self.due(period);
+        let lateness =
+            now.checked_duration_since(due).map(|late| (late.div_duration_f64(period) * 1000.0) as u64);
+        Ok(match (self.role, lateness) {
+            (Role::Field(class), _) if self.urgent => Claim::Urgent(class),
+            (_, None) => return Err(due),
+            (Role::Regular(Tier::Summary), Some(1000..)) => Claim::Overdue(due),
+            (Role::Regular(Tier::Summary), _) => Claim::Summary(due),
+            (Role::Regular(_), Some(lateness @ STARVING..)) if starving_may_go => {
+                Claim::Starving(Reverse(lateness))
+            }
+            (_, Some(lateness)) => Claim::Value(Reverse(lateness)),
+        })
+    }
+
+    /// Schedules its next turn. Returns how many beats it skipped, and one more if this one was late.
+    pub fn complete(&mut self, period: Duration, now: Instant) -> u64 {
+        // Summaries keep to the beat, and skip the beats that are past rather than catch up on them.
+        let due = self.due(period);
+        let skipped = now.saturating_duration_since(due).div_duration_f64(period) as u32;
+        let beat = due + period * skipped;
+        self.turn = Turn::After(if self.tier() == Tier::Summary { beat } else { now });
+        (self.urgent, self.strikes) = (false, 0);
+        u64::from(skipped) + u64::from(now.saturating_duration_since(beat) > period / 5)
+    }
+
+    /// Sends it to the back of the queue. Only a failure without a reason is a `strike`.
+    pub fn retry(&mut self, strike: bool, now: Instant) {
+        self.turn = Turn::First(now, 0.0);
+        self.strikes = self.strikes.saturating_add(strike.into());
+    }
+}
