@@ -1,20 +1,18 @@
-//! Buses and their devices.
+//! Buses, and what must be unique on and across them.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
-use std::fmt;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use serde::Deserialize;
 
 use super::file::{BusSection, DeviceSection};
-use super::{Link, bounded, topic_level};
+use super::{DeviceConfig, Line, Link, bounded, topic_level};
 use crate::input::{printable, unknown};
-use crate::model::{Alarm, Name};
+use crate::model::Name;
 use crate::plan::{Cost, Planner, Wire};
-use crate::profile::{self, Point, Profile, Protocol};
+use crate::profile::{self, Profile, Protocol};
 
 const MAX_DEVICES: usize = 255;
 
@@ -28,73 +26,6 @@ pub struct BusConfig {
     pub timeout: Duration,
     pub poll_interval: Duration,
     pub devices: Vec<DeviceConfig>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct DeviceConfig {
-    pub name: Name,
-    pub profile: Arc<Profile>,
-    pub address: u8,
-    pub request_gap: Duration,
-    pub allow_commands: BTreeSet<String>,
-    labels: BTreeMap<String, Name>,
-}
-
-/// A serial line's settings. There are always eight data bits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Line {
-    pub baud: u32,
-    pub parity: Parity,
-    pub stop_bits: u8,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, clap::ValueEnum, strum::Display)]
-#[serde(rename_all = "snake_case")]
-#[strum(serialize_all = "snake_case")]
-pub enum Parity {
-    None,
-    Even,
-    Odd,
-}
-
-impl Default for Line {
-    fn default() -> Self {
-        Self { baud: 9600, parity: Parity::None, stop_bits: 2 }
-    }
-}
-
-impl Line {
-    /// The line that these settings describe; `None` if none is given.
-    pub fn given(baud: Option<i64>, parity: Option<Parity>, stop_bits: Option<i64>) -> Result<Option<Self>> {
-        ensure!(
-            baud.is_none_or(|baud| (300..=4_000_000).contains(&baud)),
-            "baud: must be from 300 to 4000000"
-        );
-        ensure!(matches!(stop_bits, None | Some(1 | 2)), "stop_bits: must be 1 or 2");
-        let usual = Self::default();
-        Ok((baud.is_some() || parity.is_some() || stop_bits.is_some()).then(|| Self {
-            baud: baud.map_or(usual.baud, |baud| baud as u32),
-            parity: parity.unwrap_or(usual.parity),
-            stop_bits: stop_bits.map_or(usual.stop_bits, |bits| bits as u8),
-        }))
-    }
-
-    /// The time that one byte takes.
-    pub fn character(self) -> Duration {
-        let bits = 9 + u32::from(self.parity != Parity::None) + u32::from(self.stop_bits);
-        Duration::from_secs(1) * bits / self.baud
-    }
-
-    /// The silence between frames: 3.5 characters, and a fixed 1.75 ms above 19200 baud.
-    pub fn silence(self) -> Duration {
-        (self.character() * 7 / 2).max(Duration::from_micros(1750))
-    }
-}
-
-impl fmt::Display for Line {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} 8{}{}", self.baud, self.parity.to_string()[..1].to_uppercase(), self.stop_bits)
-    }
 }
 
 impl BusConfig {
@@ -127,73 +58,6 @@ impl BusConfig {
             self.devices.iter().map(|device| (device.profile.clone(), device.request_gap)),
             start,
         )
-    }
-}
-
-impl DeviceConfig {
-    pub fn new(name: Name, profile: Arc<Profile>, address: i64, link: &Link) -> Result<Self> {
-        let model = &profile.model;
-        match (profile.protocol, link.protocol()) {
-            (Protocol::Can, Some(Protocol::Modbus)) => {
-                bail!("model: {model} speaks CAN, but {link} is a Modbus link")
-            }
-            (Protocol::Modbus, Some(Protocol::Can)) => {
-                bail!("model: {model} speaks Modbus, but {link} is a CAN link")
-            }
-            _ => {}
-        }
-        let valid = link.addresses(&profile);
-        let (first, last) = (valid.start(), valid.end());
-        let address = u8::try_from(address).ok().filter(|address| valid.contains(address)).with_context(
-            || match profile.protocol {
-                Protocol::Modbus => {
-                    format!("address: {model} takes {first} to {last} on this link, not {address}")
-                }
-                Protocol::Can => format!(
-                    "address: {model} takes 0x{first:02X} to 0x{last:02X} ({first} to {last}), not {address}"
-                ),
-            },
-        )?;
-        let (allow_commands, labels) = Default::default();
-        Ok(Self { name, request_gap: profile.request_gap, profile, address, allow_commands, labels })
-    }
-
-    /// The site's text for an alarm, or else the catalogue's.
-    pub fn alarm_text(&self, alarm: &Alarm) -> Name {
-        let own = self.labels.get(&*alarm.id).cloned();
-        own.or_else(|| self.profile.field(alarm.class)?.text_of(&alarm.id))
-            .unwrap_or_else(|| alarm.id.clone())
-    }
-
-    /// The site's text for a point, or else the catalogue's. A label on `input_3` names `input_3.closed` too.
-    pub fn point_text(&self, point: &Point) -> Name {
-        let key = point.key();
-        let inherited = || {
-            let (owner, part) = key.split_once('.')?;
-            Some(format!("{}: {}", self.labels.get(owner)?, part.replace(['.', '_'], " ")).into())
-        };
-        self.labels.get(&**key).cloned().or_else(inherited).unwrap_or_else(|| point.measurement.text.clone())
-    }
-
-    fn add_label(&mut self, key: String, text: &toml::Value) -> Result<()> {
-        let text = match text {
-            toml::Value::Table(table) => {
-                return table
-                    .iter()
-                    .try_for_each(|(part, text)| self.add_label(format!("{key}.{part}"), text));
-            }
-            toml::Value::String(text) if text.len() <= 1000 => text,
-            _ => bail!("{key:?} needs text in quotes, of at most 1000 bytes"),
-        };
-        let profile = &self.profile;
-        let keys = profile.points.keys().flat_map(|key| [&**key, key.split('.').next().unwrap_or(key)]);
-        let ids = profile.fields.iter().flat_map(|field| field.names.values().map(|name| &*name.id));
-        let names = keys.chain(ids);
-        let known = names.clone().any(|name| name == key)
-            || profile.fields.iter().any(|field| field.text_of(&key).is_some());
-        ensure!(known, unknown("alarm or point", &key, names));
-        self.labels.insert(key, text.as_str().into());
-        Ok(())
     }
 }
 

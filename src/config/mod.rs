@@ -1,8 +1,10 @@
 //! The config file, checked. `file` holds it as written; the types here cannot hold a mistake.
 
 mod bus;
+mod device;
 mod file;
 mod http;
+mod line;
 mod link;
 mod mqtt;
 #[cfg(test)]
@@ -15,9 +17,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-pub use self::bus::{BusConfig, DeviceConfig, Line, Parity};
+pub use self::bus::BusConfig;
+pub use self::device::DeviceConfig;
 use self::file::ConfigFile;
 pub use self::http::{Access, DEFAULT_LISTEN, HttpConfig};
+pub use self::line::{Line, Parity};
 pub use self::link::{Endpoint, Link};
 pub use self::mqtt::{Format, MqttConfig, SparkplugConfig};
 use crate::input::{Interval, Size, read_text};

@@ -102,7 +102,7 @@ impl Refusals {
         self.recheck.as_mut().is_none_or(|recheck| {
             recheck.done += 1;
             if round_is_over {
-                (recheck.done, recheck.pause) = (0, recheck.pause * 4);
+                (recheck.done, recheck.pause) = (0, recheck.pause * 2);
                 recheck.due = now + recheck.pause;
             }
             recheck.pause <= LONGEST_RECHECK

@@ -1,0 +1,89 @@
+//! One controller: its model, its address and the site's own texts for it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::Link;
+use crate::input::unknown;
+use crate::model::{Alarm, Name};
+use crate::profile::{Point, Profile, Protocol};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct DeviceConfig {
+    pub name: Name,
+    pub profile: Arc<Profile>,
+    pub address: u8,
+    pub request_gap: Duration,
+    pub allow_commands: BTreeSet<String>,
+    labels: BTreeMap<String, Name>,
+}
+
+impl DeviceConfig {
+    pub fn new(name: Name, profile: Arc<Profile>, address: i64, link: &Link) -> Result<Self> {
+        let model = &profile.model;
+        match (profile.protocol, link.protocol()) {
+            (Protocol::Can, Some(Protocol::Modbus)) => {
+                bail!("model: {model} speaks CAN, but {link} is a Modbus link")
+            }
+            (Protocol::Modbus, Some(Protocol::Can)) => {
+                bail!("model: {model} speaks Modbus, but {link} is a CAN link")
+            }
+            _ => {}
+        }
+        let valid = link.addresses(&profile);
+        let (first, last) = (valid.start(), valid.end());
+        let address = u8::try_from(address).ok().filter(|address| valid.contains(address)).with_context(
+            || match profile.protocol {
+                Protocol::Modbus => {
+                    format!("address: {model} takes {first} to {last} on this link, not {address}")
+                }
+                Protocol::Can => format!(
+                    "address: {model} takes 0x{first:02X} to 0x{last:02X} ({first} to {last}), not {address}"
+                ),
+            },
+        )?;
+        let (allow_commands, labels) = Default::default();
+        Ok(Self { name, request_gap: profile.request_gap, profile, address, allow_commands, labels })
+    }
+
+    /// The site's text for an alarm, or else the catalogue's.
+    pub fn alarm_text(&self, alarm: &Alarm) -> Name {
+        let own = self.labels.get(&*alarm.id).cloned();
+        own.or_else(|| self.profile.field(alarm.class)?.text_of(&alarm.id))
+            .unwrap_or_else(|| alarm.id.clone())
+    }
+
+    /// The site's text for a point, or else the catalogue's. A label on `input_3` names `input_3.closed` too.
+    pub fn point_text(&self, point: &Point) -> Name {
+        let key = point.key();
+        let inherited = || {
+            let (owner, part) = key.split_once('.')?;
+            Some(format!("{}: {}", self.labels.get(owner)?, part.replace(['.', '_'], " ")).into())
+        };
+        self.labels.get(&**key).cloned().or_else(inherited).unwrap_or_else(|| point.measurement.text.clone())
+    }
+
+    pub(super) fn add_label(&mut self, key: String, text: &toml::Value) -> Result<()> {
+        let text = match text {
+            toml::Value::Table(table) => {
+                return table
+                    .iter()
+                    .try_for_each(|(part, text)| self.add_label(format!("{key}.{part}"), text));
+            }
+            toml::Value::String(text) if text.len() <= 1000 => text,
+            _ => bail!("{key:?} needs text in quotes, of at most 1000 bytes"),
+        };
+        let profile = &self.profile;
+        let keys = profile.points.keys().flat_map(|key| [&**key, key.split('.').next().unwrap_or(key)]);
+        let ids = profile.fields.iter().flat_map(|field| field.names.values().map(|name| &*name.id));
+        let names = keys.chain(ids);
+        let known = names.clone().any(|name| name == key)
+            || profile.fields.iter().any(|field| field.text_of(&key).is_some());
+        ensure!(known, unknown("alarm or point", &key, names));
+        self.labels.insert(key, text.as_str().into());
+        Ok(())
+    }
+}
