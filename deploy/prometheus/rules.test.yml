@@ -155,6 +155,19 @@ tests:
           - exp_labels: { severity: critical, site: yard, device: dg1 }
             exp_annotations: { summary: "dg1 does not answer, so its alarms go unseen" }
 
+  - name: a gateway that repeats its last words
+    interval: 1m
+    input_series:
+      - { series: 'sgd_flag{site="yard", device="dg5", point="stalled"}', values: 0 1 1 }
+      - { series: 'sgd_flag{site="yard", device="dg6", point="stalled"}', values: 0 0 0 }
+    alert_rule_test:
+      - { eval_time: 1m, alertname: GeneratorGatewayStalled, exp_alerts: [] }
+      - eval_time: 2m
+        alertname: GeneratorGatewayStalled
+        exp_alerts:
+          - exp_labels: { severity: critical, site: yard, device: dg5, point: stalled }
+            exp_annotations: { summary: "dg5's CAN gateway has lost the controller, so its alarms go unseen" }
+
   - name: sgd is down at one site, and another site is cut off
     interval: 1m
     input_series:

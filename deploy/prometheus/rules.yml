@@ -64,6 +64,13 @@ groups:
         annotations:
           summary: "{{ $labels.device }} does not answer, so its alarms go unseen"
 
+      - alert: GeneratorGatewayStalled
+        expr: sgd_flag{point="stalled"} == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.device }}'s CAN gateway has lost the controller, so its alarms go unseen"
+
   - name: sgd-service
     rules:
       - alert: SgdDown

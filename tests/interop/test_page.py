@@ -1,6 +1,7 @@
 """The status page in Chromium, on a simulated plant."""
 
 import json
+import os
 import re
 import shutil
 import signal
@@ -116,6 +117,25 @@ def test_an_offline_set_loses_its_values_and_keeps_its_alarms(page, plant):
     follow(page, "Plant")
     # The trend starts a second stroke, and does not bridge the gap.
     expect(card(page, "dg1").locator(".sparkline path")).to_have_attribute("d", re.compile("M.*M"))
+
+
+def test_a_stalled_gateway_shows_as_offline(browser, tmp_path):
+    os.mkfifo(tmp_path / "can0")
+    with (
+        Simulator(tmp_path, "--calm", "--devices", "hgm8110", "--can", f"candump:{tmp_path}/can0") as plant,
+        Service(tmp_path, plant.config) as sgd,
+        browser.new_page() as page,
+    ):
+        page.goto(sgd.url)
+
+        def clock():
+            return sgd.get("/api/devices/dg1")["values"].get("controller.clock")
+
+        first = wait_for(clock, "the clock")
+        wait_for(lambda: clock() != first, "the clock to run")
+        plant.tell("stall dg1")
+        expect(card(page, "dg1")).to_contain_text("has lost the controller")
+        expect(card(page, "dg1").locator(".power")).to_have_text("—")
 
 
 @pytest.mark.parametrize("how", ["killed", "frozen"])

@@ -18,6 +18,13 @@ async function request(path, tolerated) {
 /** @type {<T>(path: string) => Promise<T>} */
 const get = async (path) => (await request(path)).json();
 
+/**
+ * A gateway that has lost its controller still talks, but knows as little as a silent one.
+ * @type {(device: Device) => Device}
+ */
+const blindIfStalled = (device) =>
+  device.values["stalled"] ? { ...device, online: false, error: "its CAN gateway has lost the controller" } : device;
+
 /** @returns {Promise<Plant>} */
 export async function plant() {
   // A degraded service answers 503, and says why.
@@ -27,7 +34,7 @@ export async function plant() {
   // The `Date` header has only whole seconds; a device that has just answered knows better.
   const date = Date.parse(answer.headers.get("date") ?? "") || Date.now();
   const now = Math.max(date, ...devices.filter(({ online }) => online).map(({ time }) => Date.parse(time)));
-  return { health: await health.json(), devices, now, live: true };
+  return { health: await health.json(), devices: devices.map(blindIfStalled), now, live: true };
 }
 
 /** @type {() => Promise<Bus[]>} */
