@@ -73,13 +73,10 @@ impl FieldWatch {
         let mut changed = false;
         for (known, read) in self.summary.iter_mut().zip([live, latch]) {
             let Some(set) = read else { continue };
-            match known.replace(set) {
-                Some(was_set) => {
-                    changed |= was_set != set;
-                    self.witnessed |= was_set != set;
-                }
-                None => changed |= set || ledger.standing.any_active(field.class),
-            }
+            let was_set = known.replace(set);
+            self.witnessed |= was_set == Some(!set);
+            // A bit that falls has nothing to tell of a field in which nothing is set.
+            changed |= was_set != Some(set) && (set || ledger.standing.any_active(field.class));
         }
         self.live = live.unwrap_or(self.live);
 

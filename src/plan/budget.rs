@@ -22,7 +22,7 @@ pub const WIRE_SHARES: PerTier = [0.445, 0.12, 0.39, 0.165];
 
 /// Its claim on the turns of a device with a request gap. Each request holds up the core for
 /// longer there, and the rest needs only a few long ones.
-pub const GAP_SHARES: PerTier = [0.42, 0.12, 0.46, 0.12];
+pub const GAP_SHARES: PerTier = [0.45, 0.12, 0.44, 0.115];
 
 /// The period of each tier, given the time that one round of it takes.
 ///

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 import random
 import re
 import subprocess
@@ -121,6 +122,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=300, help="how long to measure; all lines run at once")
     duration = parser.parse_args().seconds
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
     with tempfile.TemporaryDirectory() as root, ThreadPoolExecutor(2 * len(LINES)) as pool:
         ours = [pool.submit(with_sgd, line, Path(root, f"sgd{n}"), duration) for n, line in enumerate(LINES)]
         flat = [pool.submit(with_flat_sweep, line, Path(root, f"flat{n}"), duration) for n, line in enumerate(LINES)]
