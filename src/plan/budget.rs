@@ -18,7 +18,7 @@ pub type PerTier = [f64; 4];
 pub const CAPACITY: f64 = 0.995;
 
 /// Each tier's claim on a full wire.
-pub const WIRE_SHARES: PerTier = [0.445, 0.12, 0.39, 0.165];
+pub const WIRE_SHARES: PerTier = [0.438, 0.12, 0.388, 0.174];
 
 /// Its claim on the turns of a device with a request gap. Each request holds up the core for
 /// longer there, and the rest needs only a few long ones.

@@ -87,7 +87,7 @@ def with_sgd(line: Line, folder: Path, duration: float) -> list[str]:
     return [
         f"{percentile(delays, 95):.2f} s of {len(delays)} ({predicted['alarm_delay_seconds']:.2f})",
         f"{oldest['core']:.1f} s ({predicted['core_age_seconds']:.1f})",
-        f"{oldest['rest']:.0f} s ({predicted['rest_age_seconds']:.0f})",
+        f"{oldest['rest']:.1f} s ({predicted['rest_age_seconds']:.0f})",
         f"{load:.0%} ({predicted['load']:.0%})",
     ]
 
