@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::print;
 use super::table::table;
-use crate::profile::{self, Form, Point, Profile, built_in_models};
+use crate::profile::{self, Point, Profile, built_in_models};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -89,7 +89,7 @@ fn row(point: &Point) -> [String; 7] {
         measurement.key.to_string(),
         measurement.kind.to_string(),
         measurement.unit.clone().unwrap_or_default(),
-        if let Form::Flag(bit) = point.form { bit.to_string() } else { point.span.to_string() },
+        point.position(),
         if point.core { "core" } else { "rest" }.into(),
         metric.unwrap_or_default(),
         measurement.text.to_string(),

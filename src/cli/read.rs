@@ -14,7 +14,7 @@ use crate::config::{DeviceConfig, Link};
 use crate::link::dump::{self, Dump};
 use crate::link::{self, Station, can, modbus};
 use crate::model::{Moment, Span, Value};
-use crate::profile::{self, Form, Point};
+use crate::profile::{self, Point};
 use crate::store::{Bus, Device, Snapshot, View};
 
 #[derive(Debug, clap::Args)]
@@ -224,8 +224,7 @@ fn render(args: &Args, device: &DeviceConfig, view: &View) -> Result<String> {
             .join(" ")
     };
     let points = readings.map(|(point, value)| {
-        let place = if let Form::Flag(bit) = point.form { bit.to_string() } else { point.span.to_string() };
-        [place, hex(point.span), point.key().to_string(), shown(point, &value)]
+        [point.position(), hex(point.span), point.key().to_string(), shown(point, &value)]
     });
     let fields = device.profile.fields.iter().filter(|_| args.only.is_none());
     let alarm_words =

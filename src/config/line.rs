@@ -45,6 +45,12 @@ impl Line {
         }))
     }
 
+    /// The keys of a `[[bus]]` table that describe it.
+    pub fn to_toml(self) -> String {
+        let Self { baud, parity, stop_bits } = self;
+        format!("baud = {baud}\nparity = \"{parity}\"\nstop_bits = {stop_bits}\n")
+    }
+
     /// The time that one byte takes.
     pub fn character(self) -> Duration {
         let bits = 9 + u32::from(self.parity != Parity::None) + u32::from(self.stop_bits);

@@ -18,3 +18,7 @@ pub use words::{Bit, Block, Span};
 
 /// A key, id or device name, shared rather than copied.
 pub type Name = std::sync::Arc<str>;
+
+pub fn json(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).expect("our own types have text keys and serialize without fail")
+}

@@ -65,6 +65,11 @@ impl Point {
         &self.measurement.key
     }
 
+    /// Where it lies, as a profile writes it: `142.3` or `308-309`.
+    pub fn position(&self) -> String {
+        if let Form::Flag(bit) = self.form { bit.to_string() } else { self.span.to_string() }
+    }
+
     /// A word outside its span that its meaning depends on.
     pub fn depends_on(&self) -> Option<usize> {
         match &self.form {

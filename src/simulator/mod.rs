@@ -132,9 +132,7 @@ impl Simulator {
         let mut text = String::new();
         for (link, line, devices) in &self.buses {
             _ = write!(text, "\n[[bus]]\nlink = {}\n", toml::Value::from(link.to_string()));
-            if let Some(Line { baud, parity, stop_bits }) = line {
-                _ = writeln!(text, "baud = {baud}\nparity = \"{parity}\"\nstop_bits = {stop_bits}");
-            }
+            text.extend(line.map(Line::to_toml));
             for DeviceConfig { name, profile, address, .. } in devices {
                 let model = toml::Value::from(&*profile.model);
                 _ = write!(

@@ -11,7 +11,7 @@ use tracing::warn;
 
 use super::database::{Database, DiskError, DiskHealth, Migrations, bytes_used};
 use super::worker::{Tended, Worker};
-use crate::model::{Name, Time, Values};
+use crate::model::{Name, Time, Values, json};
 
 const MIGRATIONS: Migrations = &[
     "CREATE TABLE chunks (id INTEGER PRIMARY KEY AUTOINCREMENT, updates INTEGER NOT NULL, body BLOB NOT NULL);",
@@ -145,8 +145,7 @@ impl Spool {
         }
         let updates = std::mem::take(&mut self.gathered);
         let count = updates.len() as u64;
-        let body =
-            miniz_oxide::deflate::compress_to_vec_zlib(&serde_json::to_vec(&updates).unwrap_or_default(), 6);
+        let body = miniz_oxide::deflate::compress_to_vec_zlib(json(&updates).as_bytes(), 6);
         let (limit, handed_out) = (self.room(), self.handed_out);
         let result = self.with(|connection| {
             let transaction = connection.transaction()?;

@@ -62,9 +62,7 @@ fn config(bus: &BusConfig, found: &[Found], with_timeout: bool) -> String {
             bus.link.clone().starting_at(&std::env::current_dir().unwrap_or_default()).to_string()
         )
     );
-    if let Some(Line { baud, parity, stop_bits }) = bus.line {
-        _ = writeln!(text, "baud = {baud}\nparity = \"{parity}\"\nstop_bits = {stop_bits}");
-    }
+    text.extend(bus.line.map(Line::to_toml));
     if with_timeout {
         _ = writeln!(text, "timeout = \"{}ms\"", bus.timeout.as_millis());
     }

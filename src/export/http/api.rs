@@ -7,11 +7,11 @@ use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::rationing::{Lane, Refusal};
 use crate::export::{BusStatus, Health, Sources, csv, prometheus};
-use crate::model::{AlarmClass, Moment, Name, Time, now};
+use crate::model::{AlarmClass, Moment, Name, Time, json, now};
 use crate::store::journal::Filter;
 use crate::store::{Device, Meta, Snapshot};
 
@@ -71,10 +71,6 @@ pub fn routes(sources: Sources) -> Router {
             get(async |State(api), Path(id)| record(api, id, RecordFormat::Csv).await),
         )
         .with_state(Arc::new(Api { sources, scrapes: Lane::new(), lane: Lane::new() }))
-}
-
-fn json(value: &impl Serialize) -> String {
-    serde_json::to_string(value).unwrap_or_default()
 }
 
 /// A JSON array of items that are JSON already, made without holding them all at once.

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use super::{Encoder, Message, Outbox};
-use crate::model::{AlarmClass, Change, Edge, Event, Name, Standing, Time, Values};
+use super::{Current, Encoder, Message, Outbox};
+use crate::model::{AlarmClass, Change, Edge, Event, Name, Standing, Time, Values, json};
 use crate::store::backlog::Update;
 use crate::store::{ActiveAlarm, Device, Meta, View};
 
@@ -46,12 +46,8 @@ struct AlarmsMessage<'a> {
     latched: Vec<&'a AlarmClass>,
 }
 
-fn status(online: bool) -> Vec<u8> {
+fn status(online: bool) -> String {
     if online { "online" } else { "offline" }.into()
-}
-
-fn json(value: &impl Serialize) -> Vec<u8> {
-    serde_json::to_vec(value).unwrap_or_default()
 }
 
 impl Json {
@@ -62,15 +58,20 @@ impl Json {
     fn own_status(&self, online: bool) -> Message {
         Message {
             topic: format!("sgd/{}/status", self.site),
-            payload: status(online),
+            payload: status(online).into(),
             acknowledged: true,
             retained: true,
         }
     }
 
-    fn message(&self, device: &str, leaf: &str, payload: Vec<u8>) -> Message {
+    fn message(&self, device: &str, leaf: &str, payload: String) -> Message {
         let retained = !matches!(leaf, "values" | "events");
-        Message { topic: format!("sgd/{}/{device}/{leaf}", self.site), payload, acknowledged: true, retained }
+        Message {
+            topic: format!("sgd/{}/{device}/{leaf}", self.site),
+            payload: payload.into(),
+            acknowledged: true,
+            retained,
+        }
     }
 
     fn set_status(&mut self, device: &Name, online: bool, out: &mut Outbox) {
@@ -123,30 +124,17 @@ impl Encoder for Json {
     fn retire(&mut self, device: &Name, out: &mut Outbox) {
         self.retained.remove(device);
         // An empty retained message deletes the topic.
-        let last = [("status", status(false)), ("meta", Vec::new()), ("alarms", Vec::new())];
+        let last = [("status", status(false)), ("meta", String::new()), ("alarms", String::new())];
         out.messages.extend(last.map(|(leaf, payload)| self.message(device, leaf, payload)));
     }
 
-    fn update(
-        &mut self,
-        update: &Update,
-        historical: bool,
-        _device: Option<(&Arc<Device>, &View)>,
-        out: &mut Outbox,
-    ) {
+    fn update(&mut self, update: &Update, historical: bool, _device: Current, out: &mut Outbox) {
         let Update { device, time, values, .. } = update;
         let payload = ValuesMessage { site: &self.site, device, time: *time, values, historical };
         out.messages.push(self.message(device, "values", json(&payload)));
     }
 
-    fn event(
-        &mut self,
-        event: &Event,
-        json: &str,
-        historical: bool,
-        device: Option<(&Arc<Device>, &View)>,
-        out: &mut Outbox,
-    ) {
+    fn event(&mut self, event: &Event, json: &str, historical: bool, device: Current, out: &mut Outbox) {
         out.messages.push(self.message(&event.device, "events", json.into()));
         if let (Change::Link { edge }, false, Some(_)) = (&event.change, historical, device) {
             self.set_status(&event.device, *edge == Edge::Cleared, out);

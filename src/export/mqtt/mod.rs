@@ -46,6 +46,9 @@ struct Outbox {
     restated: bool,
 }
 
+/// An update's or event's device as it is now; `None` if it has left the config.
+type Current<'a> = Option<(&'a Arc<Device>, &'a View)>;
+
 /// A format and its session rules. It is pure: it only fills an outbox.
 trait Encoder: Send {
     /// Forgets the last session, and gives the last will of the next.
@@ -73,23 +76,9 @@ trait Encoder: Send {
     /// The device has left the config.
     fn retire(&mut self, device: &Name, out: &mut Outbox);
 
-    /// `device` is the update's or event's device as it is now, unless it has left the config.
-    fn update(
-        &mut self,
-        update: &Update,
-        historical: bool,
-        device: Option<(&Arc<Device>, &View)>,
-        out: &mut Outbox,
-    );
+    fn update(&mut self, update: &Update, historical: bool, device: Current, out: &mut Outbox);
 
-    fn event(
-        &mut self,
-        event: &Event,
-        json: &str,
-        historical: bool,
-        device: Option<(&Arc<Device>, &View)>,
-        out: &mut Outbox,
-    );
+    fn event(&mut self, event: &Event, json: &str, historical: bool, device: Current, out: &mut Outbox);
 
     /// How often values are sent although they have not changed.
     fn repeat_interval(&self) -> Option<Duration>;

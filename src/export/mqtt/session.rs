@@ -14,11 +14,11 @@ use tracing::{info, warn};
 use super::connection::{Connection, explain, never_reached_broker};
 use super::ledger::{Ledger, Receipt};
 use super::publisher::Publisher;
-use super::{Encoder, Message, Outbox, Reaction};
+use super::{Current, Encoder, Message, Outbox, Reaction};
 use crate::model::{Moment, Name, now};
+use crate::store::Device;
 use crate::store::backlog::{Chunk, Update};
 use crate::store::journal::{Filter, Mark, Stored};
-use crate::store::{Device, View};
 
 /// Descriptions and the backlog wait while this many messages are in flight.
 const QUIET: usize = 32;
@@ -379,11 +379,7 @@ impl<'a> Session<'a> {
     }
 
     /// Encodes something from the journal or the backlog, with its device as it is now.
-    fn encode(
-        &mut self,
-        name: &Name,
-        encode: impl FnOnce(&mut dyn Encoder, Option<(&Arc<Device>, &View)>, &mut Outbox),
-    ) {
+    fn encode(&mut self, name: &Name, encode: impl FnOnce(&mut dyn Encoder, Current, &mut Outbox)) {
         let Publisher { encoder, sampler, devices, .. } = &mut *self.publisher;
         let current = devices.get(name).map(|device| (device, device.view(Moment::now())));
         let mut out = Outbox::default();

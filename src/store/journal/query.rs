@@ -7,8 +7,8 @@ use rusqlite::{Connection, OptionalExtension};
 use serde::Serialize;
 
 use super::recorder::Head;
-use super::schema::{self, FILE_NAME, MIGRATIONS};
-use crate::model::{AlarmClass, Event, Name, Time};
+use super::schema::{FILE_NAME, MIGRATIONS};
+use crate::model::{AlarmClass, Event, Name, Time, json};
 use crate::store::Sample;
 use crate::store::database::open_to_read;
 
@@ -65,7 +65,7 @@ pub(super) trait Source {
 
 impl From<&Event> for Stored {
     fn from(event: &Event) -> Self {
-        Self { id: event.id, json: schema::json(event) }
+        Self { id: event.id, json: json(event) }
     }
 }
 
@@ -110,8 +110,8 @@ impl Source for Connection {
             filter.before.map_or(i64::MAX, id),
             filter.since.map_or(i64::MIN, |time| time.0),
             filter.until.map_or(i64::MAX, |time| time.0),
-            schema::json(&filter.devices),
-            schema::json(&filter.classes),
+            json(&filter.devices),
+            json(&filter.classes),
             id(filter.limit as u64),
         );
         let mut statement = self.prepare_cached(&query)?;

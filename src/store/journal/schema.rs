@@ -8,7 +8,7 @@ use strum::{IntoStaticStr, VariantArray};
 
 use super::query::Stored;
 use super::recorder::Head;
-use crate::model::{Event, Name, Standing, Time};
+use crate::model::{Event, Name, Standing, Time, json};
 use crate::store::Sample;
 use crate::store::database::{Migrations, bytes_used};
 
@@ -124,10 +124,6 @@ pub fn save(
         statement("REPLACE INTO marks VALUES (?, ?)")?.execute((<&str>::from(mark), value))?;
     }
     Ok(())
-}
-
-pub fn json(value: &impl serde::Serialize) -> String {
-    serde_json::to_string(value).expect("our own types have text keys and serialize without fail")
 }
 
 /// Forgets the delivered events from before `cutoff`.

@@ -15,7 +15,7 @@ use tracing::info;
 
 use self::payload::{Command, DataType, Metric, MetricValue, Payload, timestamp};
 use self::tags::{Tag, Tags};
-use super::{Encoder, Message, Outbox, Reaction};
+use super::{Current, Encoder, Message, Outbox, Reaction};
 use crate::config::SparkplugConfig;
 use crate::model::{Change, Edge, Event, Name, Time, Value};
 use crate::store::backlog::Update;
@@ -255,13 +255,7 @@ impl Encoder for Sparkplug {
         }
     }
 
-    fn update(
-        &mut self,
-        update: &Update,
-        historical: bool,
-        device: Option<(&Arc<Device>, &View)>,
-        out: &mut Outbox,
-    ) {
+    fn update(&mut self, update: &Update, historical: bool, device: Current, out: &mut Outbox) {
         let Some((device, view)) = device.filter(|(_, view)| historical || view.online) else { return };
         let (node, tags) = self.tags(device, view);
         let points = &device.config.profile.points;
@@ -278,14 +272,7 @@ impl Encoder for Sparkplug {
         node.publish("DDATA", Some(&update.device), metrics, out);
     }
 
-    fn event(
-        &mut self,
-        event: &Event,
-        json: &str,
-        historical: bool,
-        device: Option<(&Arc<Device>, &View)>,
-        out: &mut Outbox,
-    ) {
+    fn event(&mut self, event: &Event, json: &str, historical: bool, device: Current, out: &mut Outbox) {
         let json = Value::text(json);
         let Some((device, view)) = device else {
             // Its device has left the config, so the node speaks for it.
