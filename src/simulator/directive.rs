@@ -22,6 +22,8 @@ Directives, one a line on standard input (DEVICE may be `all`):
   ack DEVICE                 release the self-locked bits
   storm DEVICE               set every alarm bit
   calm DEVICE                clear every alarm bit
+  start DEVICE               start its engine, and put it on load
+  stop DEVICE                unload it, cool it down and stop it
   play DEVICE STORY          lead up to a trip: overload, reverse_power, and on hgm9420 also
                              oil_loss, out_of_fuel or ecu_shutdown
   set DEVICE KEY VALUE       fix a point's value
@@ -34,6 +36,7 @@ Directives, one a line on standard input (DEVICE may be `all`):
   plug
   fault FAULT...             add link faults
   stats                      count the requests so far, by function code
+  runs                       list when each engine began to crank, and when it was stopped
 Each is answered on standard output with a line of JSON that has its time.";
 
 const BOOT: Duration = Duration::from_secs(3);
@@ -43,6 +46,10 @@ pub fn carry_out(line: &str, shared: &Shared) -> Result<serde_json::Value> {
     let mut answer = json!({ "time": Time::now(), "done": line.trim() });
     match line.split_whitespace().collect::<Vec<_>>()[..] {
         ["stats"] => answer["requests"] = json!(plant.requests),
+        ["runs"] => {
+            let generators = plant.sets.iter().filter(|set| set.is_generator());
+            answer["runs"] = generators.map(|set| (&*set.controller.name, json!(set.runs))).collect();
+        }
         [verb @ ("plug" | "unplug")] => _ = shared.plugged.send_replace(verb == "plug"),
         ["fault", ref faults @ ..] => faults.iter().try_for_each(|fault| plant.faults.add(fault))?,
         [verb, device, ref arguments @ ..] => {
@@ -75,6 +82,7 @@ fn direct(set: &mut Genset, verb: &str, arguments: &[&str]) -> Result<()> {
             controller.set_alarm(class, id, verb == "raise")?;
         }
         ("ack", []) => controller.acknowledge(),
+        ("start" | "stop", []) => set.wanted = verb == "start",
         ("storm" | "calm", []) => controller.set_every_alarm(verb == "storm"),
         ("set", [key, text]) => {
             let value = serde_json::from_str(text).unwrap_or_else(|_| Value::text(text));

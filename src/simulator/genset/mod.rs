@@ -11,7 +11,7 @@ use jiff::civil::DateTime;
 use strum::IntoStaticStr;
 
 use super::controller::Controller;
-use crate::model::{AlarmClass, Value};
+use crate::model::{AlarmClass, Time, Value};
 use crate::profile::{DeviceKind, Write};
 
 pub const RATED_KW: f64 = 500.0;
@@ -45,6 +45,8 @@ pub struct Genset {
     pub run_hours: f64,
     pub kilowatt_hours: f64,
     pub starts: f64,
+    /// When each run began and ended, for a run log to be checked against.
+    pub runs: Vec<(Time, Option<Time>)>,
     mode: String,
     phase: Phase,
     seconds_in_phase: f64,
@@ -115,6 +117,7 @@ impl Genset {
             run_hours,
             kilowatt_hours: run_hours * 260.0,
             starts: (run_hours / 9.0).round(),
+            runs: Vec::from_iter(running.then(|| (Time::now(), None))),
             clock_offset: SignedDuration::ZERO,
             clock_held: 0.0,
         }
@@ -148,7 +151,8 @@ impl Genset {
                 }
             }
             "quick_stop" if self.phase != Phase::Standby => {
-                (self.wanted, self.phase, self.seconds_in_phase) = (false, Phase::Stopping, 0.0)
+                self.wanted = false;
+                self.enter(Phase::Stopping);
             }
             "auto" | "semi_auto" | "manual" | "test" => self.mode = command.to_string(),
             "gen_close" | "gen_open" => self.close_wanted = &*command == "gen_close",
@@ -252,7 +256,16 @@ impl Genset {
             Phase::Cooling if after(5.0) => Phase::Stopping,
             _ => return,
         };
-        self.starts += f64::from(next == Phase::Cranking);
+        self.enter(next);
+    }
+
+    fn enter(&mut self, next: Phase) {
+        if next == Phase::Cranking {
+            self.starts += 1.0;
+            self.runs.push((Time::now(), None));
+        } else if let (Phase::Stopping, Some((_, end))) = (next, self.runs.last_mut()) {
+            end.get_or_insert(Time::now());
+        }
         (self.phase, self.seconds_in_phase) = (next, 0.0);
     }
 }
