@@ -4,6 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpStream, lookup_host};
 use tokio::task::JoinSet;
 use tokio::time::sleep;
@@ -12,6 +13,11 @@ use crate::config::Endpoint;
 
 /// How long an address has to itself before the next is tried beside it, as RFC 8305 advises.
 const HEAD_START: Duration = Duration::from_millis(250);
+
+/// Bytes in both directions: a connection with whatever is layered on it, or a serial port.
+pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
 /// Connects to whichever of the host's addresses answers first. The caller sets the time limit.
 pub async fn dial(endpoint: &Endpoint) -> io::Result<TcpStream> {

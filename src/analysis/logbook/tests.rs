@@ -3,6 +3,7 @@ use std::time::Duration;
 use super::bench::Bench;
 use super::*;
 use crate::analysis::rollup::Source;
+use crate::analysis::rollup::{Basis, Sum};
 use crate::model::AlarmClass::{Shutdown, Trip, Warning};
 use crate::model::{Change, Outcome};
 

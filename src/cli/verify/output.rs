@@ -76,7 +76,7 @@ fn section(Outcome { config, report, .. }: &Outcome) -> String {
 /// A dump, which `dump:FILE` reads back, with the result after it.
 pub fn bug_report(Outcome { config, report, words }: &Outcome, watched: Duration) -> Result<String> {
     #[derive(Serialize)]
-    struct Verification<'a> {
+    struct VerifyDocument<'a> {
         version: &'a str,
         seconds: u64,
         checks: &'a [Check],
@@ -89,7 +89,7 @@ pub fn bug_report(Outcome { config, report, words }: &Outcome, watched: Duration
     let all = words.reads.iter().flat_map(|read| read.block().span().range().zip(read.words.iter().copied()));
     let dump =
         dump::text(profile, config.address, Time::now(), all.filter(|(word, _)| !private.contains(word)));
-    let result = Verification {
+    let result = VerifyDocument {
         version: env!("CARGO_PKG_VERSION"),
         seconds: watched.as_secs(),
         checks: &report.checks,

@@ -14,8 +14,9 @@ use tokio::time::timeout;
 
 use super::failure::Failure;
 use super::message::Message;
-use super::transport::{self, Stream};
+use super::transport;
 use crate::config::MqttConfig;
+use crate::link::dial::Stream;
 use crate::model::now;
 
 const LARGEST_INCOMING: usize = 16 << 20;

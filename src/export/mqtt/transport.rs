@@ -13,11 +13,7 @@ use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::{ClientRequestBuilder, Error as WebSocketError, Message as Frame};
 
 use crate::config::MqttConfig;
-use crate::link::dial::dial;
-
-pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
-
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
+use crate::link::dial::{Stream, dial};
 
 pub async fn open(config: &MqttConfig) -> io::Result<Box<dyn Stream>> {
     let mut stream: Box<dyn Stream> = Box::new(dial(&config.broker).await?);

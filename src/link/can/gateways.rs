@@ -86,16 +86,20 @@ impl Gateways {
             }
             Heard::Unsure | Heard::Sound => {}
         }
-        self.weigh(station, index, Block { start, words: &words }, at);
+        if self.weigh(station, index, Block { start, words: &words }, at) {
+            self.gateways[index].believed_at = at.instant;
+        }
     }
 
-    fn weigh(&mut self, station: &Station, index: usize, frame: Block, at: Moment) {
+    /// Returns whether any of the frame was believed.
+    fn weigh(&mut self, station: &Station, index: usize, frame: Block, at: Moment) -> bool {
         let (gateway, device) = (&mut self.gateways[index], &station.bus.devices[index]);
         let map = &device.config.profile.words;
+        let mut believed = false;
         for block in map.iter().filter_map(|range| frame.within(*range)) {
             match if self.credulous { Verdict::Believe } else { device.judge(block, frame, at.instant) } {
                 Verdict::Believe => {
-                    (gateway.believed_at, gateway.nonsense) = (at.instant, None);
+                    (believed, gateway.nonsense) = (true, None);
                     station.ingest(index, block, at, SILENCE);
                 }
                 Verdict::ReadAgain => {}
@@ -105,6 +109,7 @@ impl Gateways {
                 }
             }
         }
+        believed
     }
 
     /// Marks offline those that have not been believed for long. `silence` is the cause if they sent nothing.
@@ -125,11 +130,9 @@ impl Gateways {
                 }
                 None => {
                     // No twin has contradicted its last words, and they may tell why it fell silent.
-                    let believed_at = gateway.believed_at;
                     for (start, words) in std::mem::take(&mut gateway.unsure) {
                         self.weigh(station, index, Block { start, words: &words }, at);
                     }
-                    self.gateways[index].believed_at = believed_at;
                     station.lose(index, silence, at);
                 }
             }

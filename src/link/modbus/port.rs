@@ -5,19 +5,16 @@ use std::pin::pin;
 use std::task::Poll;
 use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{UdpSocket, lookup_host};
 use tokio_serial::SerialStream;
 
 use super::serial::{self, Direction};
 use crate::config::{Endpoint, Link, Route};
-use crate::link::dial::dial;
+use crate::link::dial::{Stream, dial};
 
 /// Room for the longest frame.
 const READ_SIZE: usize = 512;
-
-pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
 pub enum Port {
     Stream(Box<dyn Stream>),

@@ -19,7 +19,7 @@ const MOST_DECIMALS: u64 = 7;
 const LARGEST: f64 = 9e15;
 
 #[derive(Clone, PartialEq, Message)]
-struct TotalsMessage {
+struct PackedTotals {
     #[prost(uint32, tag = "1")]
     bases: u32,
     #[prost(float, repeated, tag = "2")]
@@ -35,12 +35,12 @@ struct ValuesMessage {
 pub fn pack_totals(totals: &Totals) -> Vec<u8> {
     let used = totals.sums.iter().rposition(|sum| *sum != 0.0).map_or(0, |last| last + 1);
     let sums = totals.sums[..used].iter().map(|sum| *sum as f32).collect();
-    TotalsMessage { bases: totals.bases, sums }.encode_to_vec()
+    PackedTotals { bases: totals.bases, sums }.encode_to_vec()
 }
 
 /// `None` if it is damaged.
 pub fn unpack_totals(bytes: &[u8]) -> Option<Totals> {
-    let TotalsMessage { bases, sums } = Message::decode(bytes).ok()?;
+    let PackedTotals { bases, sums } = Message::decode(bytes).ok()?;
     let mut totals = Totals { bases, ..Totals::default() };
     totals.sums.iter_mut().zip(&sums).for_each(|(sum, stored)| *sum = f64::from(*stored));
     sums.iter().all(|sum| sum.is_finite()).then_some(totals)

@@ -4,6 +4,7 @@
 mod cursor;
 mod folder;
 mod followers;
+mod hush;
 mod ids;
 mod neighbours;
 mod query;

@@ -1,37 +1,32 @@
 //! Carries out the planner's requests, and remote commands ahead of them.
 
+mod orders;
+mod overload;
+mod troubles;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tracing::warn;
 
-use super::client::{Client, Overheard};
+use self::overload::Overload;
+use super::client::Client;
 use super::clients::SharedClient;
-use super::error::{RequestError, advice};
+use super::error::RequestError;
 use super::routes::Routes;
 use super::turnaround::Turnarounds;
 use crate::config::Link;
-use crate::input::brief;
 use crate::judge::{Admission, Answer, Decision, Verdict};
 use crate::link::{Order, Station};
 use crate::live::Cause;
-use crate::model::{Block, Moment, Outcome, Side, Span, now};
-use crate::plan::{Planner, Read, Reply, Step, Tier};
-
-/// A kind of error is logged again only after this long without one.
-const HUSH: Duration = Duration::from_secs(3600);
+use crate::model::{Block, Moment, Side, now};
+use crate::plan::{Planner, Read, Reply, Step};
 
 const REPORT_EVERY: Duration = Duration::from_secs(1);
 
 /// How long a device of the wrong model is left alone before it is looked at again.
 const WRONG_MODEL_PAUSE: Duration = Duration::from_secs(10);
-
-/// An overload counts, and ends, only after this long: a few slow replies can make any bus look overloaded.
-const LASTING_OVERLOAD: Duration = Duration::from_secs(10);
-
-/// The `silence` to suggest first. It covers a controller that is deaf for 30 ms after a frame.
-const USUAL_SILENCE: Duration = Duration::from_millis(40);
 
 struct Poller {
     station: Station,
@@ -48,11 +43,7 @@ struct Poller {
     pending: Option<(Order, usize)>,
     last_errors: BTreeMap<Cause, Instant>,
     report_at: Instant,
-    /// Whether the bus counts as overloaded, and since when the plan has said otherwise.
-    overloaded: bool,
-    disputed_since: Option<Instant>,
-    /// The summary period at which the bus was last said to be overloaded.
-    overload_told: Duration,
+    overload: Overload,
 }
 
 pub async fn poll(station: Station, main: SharedClient, fallback: Option<SharedClient>) {
@@ -78,9 +69,7 @@ pub async fn poll(station: Station, main: SharedClient, fallback: Option<SharedC
         pending: None,
         last_errors: BTreeMap::new(),
         report_at,
-        overloaded: false,
-        disputed_since: None,
-        overload_told: Duration::ZERO,
+        overload: Overload::default(),
     };
     let polling = async {
         loop {
@@ -236,157 +225,13 @@ impl Poller {
         }
     }
 
-    fn watch_turnaround(
-        &mut self,
-        device: usize,
-        started: Instant,
-        ended: Instant,
-        error: Option<&RequestError>,
-    ) {
-        // A converting gateway reports the timeout for us.
-        let timed_out = error.is_some_and(|error| matches!(error.cause(), Cause::Timeout | Cause::Gateway));
-        if self.turnarounds.note(device, started, ended, timed_out) {
-            let config = &self.station.bus.config;
-            warn!(
-                link = config.name,
-                "{} on {} misses requests that come just after another device's reply; set `silence = \"{}ms\"` on this bus",
-                config.devices[device].name,
-                self.link(device),
-                (config.fittings.silence * 2).max(USUAL_SILENCE).as_millis(),
-            );
-        }
-    }
-
-    /// Makes an order's next write. Other devices are polled in the gaps between its writes.
-    async fn write(&mut self, order: Order, done: usize, started: Instant) {
-        let device = self.station.bus.devices[order.device].clone();
-        let Some(order) = (if done == 0 { order.if_still_wanted(&device) } else { Some(order) }) else {
-            return;
-        };
-        // It goes by the route in use and by no other: an unconfirmed write may have acted.
-        let mut client = self.routes.client(self.sides[order.device]).lock().await;
-        let result = client.write(device.config.address, order.writes[done]).await;
-        let overheard = client.take_overheard();
-        drop(client);
-        self.planner.interrupted(order.device, now());
-        self.account(order.device, started, overheard, result.as_ref().err());
-        let total = order.writes.len();
-        match result {
-            Ok(()) if done + 1 < total => self.pending = Some((order, done + 1)),
-            Ok(()) => order.settle(Outcome::Confirmed, "the controller confirmed it"),
-            Err(error) if done > 0 => {
-                order.settle(Outcome::Unknown, format!("{error}, after {done} of {total} words"))
-            }
-            Err(error) => {
-                let outcome = match error.cause() {
-                    Cause::Connect => Outcome::Refused,
-                    Cause::Refused | Cause::Exception => Outcome::Rejected,
-                    _ => Outcome::Unknown,
-                };
-                order.settle(outcome, error.to_string());
-            }
-        }
-    }
-
-    /// Counts a request and what went wrong around it, and logs each kind of trouble once.
-    fn account(
-        &mut self,
-        device: usize,
-        started: Instant,
-        overheard: Overheard,
-        error: Option<&RequestError>,
-    ) {
-        let (bus, now) = (&self.station.bus, now());
-        bus.health.lock().count_request(now - started, now);
-        if error.is_some() {
-            bus.devices[device].stumble(now);
-        }
-        if overheard.late > 0 {
-            bus.devices.iter().for_each(|device| device.stumble(now));
-        }
-        let own = error.map(|error| (error.cause(), 1));
-        for (cause, count) in own
-            .into_iter()
-            .chain([(Cause::Late, overheard.late), (Cause::OtherMaster, overheard.other_masters)])
-        {
-            if count == 0 {
-                continue;
-            }
-            bus.health.lock().count_errors(cause, count);
-            let is_news = self.last_errors.insert(cause, now).is_none_or(|last| now - last > HUSH);
-            let link = self.link(device);
-            let name =
-                if self.sides[device] == Side::Main { bus.config.name.clone() } else { link.to_string() };
-            match (cause, error) {
-                _ if !is_news => {}
-                // These have their own messages: the list of refused words, and the link event.
-                (Cause::Refused | Cause::Connect, _) => {}
-                (Cause::Late | Cause::OtherMaster, _) | (_, None) => {
-                    warn!(link = name, "{name}: {}", advice(cause, link))
-                }
-                (_, Some(error)) => warn!(
-                    link = name,
-                    "{} on {name}: {}",
-                    bus.devices[device].config.name,
-                    error.explain(link)
-                ),
-            }
-        }
-    }
-
-    fn tell_of_refused(&self, device: usize, refused: &[Span]) {
-        let config = &self.station.bus.devices[device].config;
-        let lost = |span: Span| refused.iter().any(|refused| refused.overlap(span).is_some());
-        let points = config
-            .profile
-            .points
-            .values()
-            .filter(|point| lost(point.span))
-            .map(|point| point.key().to_string());
-        let fields = config
-            .profile
-            .fields
-            .iter()
-            .filter(|field| lost(field.span))
-            .map(|field| format!("{} alarms", field.class));
-        let names: Vec<String> = fields.chain(points).collect();
-        let more = if names.len() > 8 { format!(" and {} more", names.len() - 8) } else { String::new() };
-        warn!(
-            device = &*config.name,
-            "{} refuses words {} (older firmware?); these are absent: {}{more}",
-            config.name,
-            Span::list(refused),
-            names[..names.len().min(8)].join(", "),
-        );
-    }
-
     fn report_plan(&mut self, now: Instant) {
         self.report_at = now + REPORT_EVERY;
         // The planner never waits for more than a few seconds.
         self.station.promise_progress(REPORT_EVERY * 4 + self.longest_request * self.routes.longest_queue());
         let mut forecast = self.planner.forecast();
-        self.disputed_since =
-            self.disputed_since.or(Some(now)).filter(|_| forecast.overloaded != self.overloaded);
-        if self.disputed_since.take_if(|since| now - *since >= LASTING_OVERLOAD).is_some() {
-            self.overloaded = forecast.overloaded;
-        }
-        forecast.overloaded = self.overloaded;
         let bus = &self.station.bus;
+        forecast.overloaded = self.overload.follow(&forecast, &bus.config.name, now);
         bus.health.lock().forecast = Some(forecast);
-        let [summary, core, rest] =
-            [Tier::Summary, Tier::Core, Tier::Rest].map(|tier| forecast.periods[tier as usize]);
-        if forecast.overloaded && forecast.measured_alarm_delay.is_some() && summary > self.overload_told * 3
-        {
-            self.overload_told = summary;
-            warn!(
-                link = bus.config.name,
-                "{} is overloaded and has slowed down: alarm summaries every {}, core values every {}, the rest every {}; \
-                 a higher baud rate or fewer devices would help",
-                bus.config.name,
-                brief(summary),
-                brief(core),
-                brief(rest),
-            );
-        }
     }
 }

@@ -1,6 +1,9 @@
 //! The journal's thread. While the disk fails, what it could not write stays in memory, is served
 //! from there, and is written when the disk is back.
 
+mod losses;
+mod reading;
+
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -8,15 +11,16 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use rusqlite::Connection;
 use tokio::sync::watch;
-use tracing::{error, info, warn};
+use tracing::info;
 
+use self::losses::Complaints;
 use super::folder::Folder;
 use super::followers::{BROKER, Followers, Policy};
+use super::hush::Hush;
 use super::ids::Ids;
-use super::query::{self, Filter, Stored, Unreadable};
-use super::record::{self, Head, Part, Source};
+use super::query::Unreadable;
 use super::recorder::Recorder;
-use super::retention::{self, Shed};
+use super::retention;
 use super::schema::{self, FILE_NAME, MIGRATIONS, Mark, Marks, Saved, Standings, Unsaved};
 use crate::live::Report;
 use crate::model::{Event, Moment, Name, Standing};
@@ -27,8 +31,6 @@ use crate::store::worker::Tended;
 /// How long marks wait for company, and a failed read or write for its next try.
 const PATIENCE: Duration = Duration::from_secs(1);
 const EXPIRE_EVERY: Duration = Duration::from_secs(3600);
-const MOST_UNSAVED_EVENTS: usize = 20_000;
-const MOST_UNSAVED_SAMPLE_RUNS: usize = 200;
 
 #[derive(Debug)]
 pub struct Writer {
@@ -52,26 +54,12 @@ pub struct Writer {
     expire_at: Instant,
     /// When and why a read last failed, until the file is used with success.
     unreadable: Option<(Instant, Unreadable)>,
+    read_complaint: Hush,
     complaints: Complaints,
     /// The newest id that consumers may see.
     pub latest: watch::Sender<u64>,
     pub shared_health: Arc<Mutex<DiskHealth>>,
     pub shared_followers: Arc<Mutex<Followers>>,
-}
-
-/// When the log was last told of each trouble that may go on and on.
-#[derive(Debug, Default)]
-struct Complaints {
-    loss: Option<Instant>,
-    read: Option<Instant>,
-    size: Option<Instant>,
-    /// The events and the records' samples that have been deleted for size since then.
-    shed: (u64, u64),
-}
-
-fn due(last: &mut Option<Instant>, seconds: u64) -> bool {
-    last.take_if(|at| at.elapsed().as_secs() >= seconds);
-    last.is_none() && last.replace(Instant::now()).is_none()
 }
 
 impl Writer {
@@ -99,6 +87,7 @@ impl Writer {
             write_at: Some(Instant::now()),
             expire_at: Instant::now(),
             unreadable: None,
+            read_complaint: Hush::default(),
             complaints: Complaints::default(),
             latest: watch::Sender::new(ids.last()),
             shared_health: Arc::default(),
@@ -206,12 +195,6 @@ impl Writer {
         self.recorder.note(event.id, at, &mut self.unsaved);
     }
 
-    pub fn turn_away(&mut self, count: u64) {
-        self.followers.turn_away(count);
-        self.database.health.dropped += count;
-        self.tell_of_loss("they come faster than the disk takes them");
-    }
-
     pub fn delivered(&mut self, cursor: &str, id: u64, count: u64) {
         self.followers.advance(cursor, id, count, self.ids.last());
         self.unsaved.marks = true;
@@ -275,35 +258,6 @@ impl Writer {
         Ok(())
     }
 
-    fn account_for(&mut self, shed: &Shed) {
-        let (events, records) = &mut self.complaints.shed;
-        (*events, *records) = (*events + shed.events, *records + shed.records);
-        if *events + *records > 0 && due(&mut self.complaints.size, 3600) {
-            warn!(
-                "the journal has reached journal.max_size: deleted its {events} oldest events, and the samples of {records} more trips"
-            );
-            self.complaints.shed = (0, 0);
-        }
-        self.give_up(&shed.undelivered, "the journal has reached journal.max_size");
-    }
-
-    fn give_up(&mut self, ids: &[u64], cause: &str) {
-        if !ids.is_empty() {
-            self.followers.give_up(ids);
-            self.database.health.dropped += ids.len() as u64;
-            self.tell_of_loss(cause);
-        }
-    }
-
-    fn tell_of_loss(&mut self, cause: &str) {
-        if due(&mut self.complaints.loss, 60) {
-            let losses = self.followers.losses();
-            let count =
-                if losses.is_empty() { self.database.health.dropped.to_string() } else { losses.join(", ") };
-            error!("EVENTS LOST, {count} so far, before they could be delivered: {cause}");
-        }
-    }
-
     /// Lets consumers see the new events: they are on disk, or the disk has had its chance.
     fn announce(&mut self) {
         let announced = *self.latest.borrow();
@@ -320,86 +274,6 @@ impl Writer {
         self.latest.send_replace(self.ids.last());
     }
 
-    fn bound_memory(&mut self) {
-        let Unsaved { events, samples, records, .. } = &mut self.unsaved;
-        let surplus = events.len().saturating_sub(MOST_UNSAVED_EVENTS);
-        let delivered = if self.policy.cursors.is_empty() { 0 } else { self.followers.slowest() };
-        let lost: Vec<u64> =
-            events.drain(..surplus).map(|event| event.id).filter(|id| *id > delivered).collect();
-        samples.drain(..samples.len().saturating_sub(MOST_UNSAVED_SAMPLE_RUNS));
-        if records.len() > MOST_UNSAVED_SAMPLE_RUNS {
-            records.retain(|id, _| samples.iter().any(|(record, _)| record == id));
-        }
-        self.give_up(&lost, "the journal cannot be written");
-    }
-
-    fn read<T: Default>(
-        &mut self,
-        work: impl FnMut(&mut Connection) -> rusqlite::Result<T>,
-    ) -> Result<T, Unreadable> {
-        // Each try on a locked file takes seconds, for which new events would wait.
-        if let Some((_, cause)) = self.unreadable.as_ref().filter(|(at, _)| at.elapsed() < PATIENCE) {
-            return Err(cause.clone());
-        }
-        let result = self.enrol().and_then(|()| self.if_any(work));
-        let result = result.map_err(|error| Unreadable {
-            cause: error.to_string(),
-            locked: matches!(error, DiskError::Locked),
-        });
-        self.unreadable = result.as_ref().err().map(|cause| (Instant::now(), cause.clone()));
-        if let Err(cause) = &result {
-            // A write finds out when it is over, even if nobody reads again.
-            self.write_at.get_or_insert_with(|| Instant::now() + PATIENCE);
-            if due(&mut self.complaints.read, 60) {
-                error!("{cause}; its events wait, and are sent when it can be read");
-            }
-        }
-        result
-    }
-
-    pub fn events(&mut self, filter: &Filter) -> Result<Vec<Stored>, Unreadable> {
-        let unseen = *self.latest.borrow() + 1;
-        let filter = Filter { before: Some(filter.before.unwrap_or(unseen).min(unseen)), ..filter.clone() };
-        let first_unsaved = self.unsaved.events.front().map_or(unseen, |event| event.id);
-        let on_disk = filter.after.saturating_add(1) < first_unsaved;
-        let mut events =
-            if on_disk { self.read(|connection| query::events(connection, &filter))? } else { Vec::new() };
-        let unsaved = self.unsaved.events.iter().filter(|event| filter.admits(event));
-        let skipped = if filter.newest { unsaved.clone().count().saturating_sub(filter.limit) } else { 0 };
-        events.extend(unsaved.skip(skipped).take(filter.limit).map(Stored::from));
-        let surplus = events.len().saturating_sub(filter.limit);
-        events.drain(if filter.newest { 0..surplus } else { events.len() - surplus..events.len() });
-        Ok(events)
-    }
-
-    /// A cursor's events after `taken`, or else its undelivered ones, and the id that they reach to.
-    pub fn following(
-        &mut self,
-        cursor: &str,
-        taken: Option<u64>,
-        limit: usize,
-    ) -> Result<(Vec<Stored>, u64), Unreadable> {
-        if self.enrolling.is_some() {
-            self.read(|_| Ok(()))?;
-        }
-        let latest = *self.latest.borrow();
-        let after = taken.or(self.followers.get(cursor).map(|progress| progress.delivered)).unwrap_or(latest);
-        let events = self.events(&Filter::after(after, limit))?;
-        let reached = events.last().filter(|_| events.len() == limit).map_or(latest, |last| last.id);
-        Ok((events, reached))
-    }
-
-    pub fn unsaved_after(&self, after: u64, limit: usize) -> Vec<Stored> {
-        let wanted = after + 1..=*self.latest.borrow();
-        self.unsaved
-            .events
-            .iter()
-            .filter(|event| wanted.contains(&event.id))
-            .take(limit)
-            .map(Stored::from)
-            .collect()
-    }
-
     fn share_health(&self) {
         let (health, broker) = (self.database.health.clone(), self.followers.get(BROKER).unwrap_or_default());
         let unreadable = self.unreadable.as_ref().map(|(_, cause)| cause.to_string());
@@ -410,25 +284,6 @@ impl Writer {
             dropped: health.dropped.max(broker.lost),
             ..health
         };
-    }
-}
-
-impl Source for Writer {
-    type Error = Unreadable;
-
-    fn events(&mut self, filter: &Filter) -> Result<Vec<Stored>, Unreadable> {
-        Self::events(self, filter)
-    }
-
-    fn parts(&mut self, record: u64) -> Result<(Option<Head>, Vec<Part>), Unreadable> {
-        let (head, mut parts) = self.read(|connection| record::parts(connection, record))?;
-        let unsaved = self.unsaved.samples.iter().filter(|(id, _)| *id == record);
-        parts.extend(unsaved.map(|(_, part)| part.clone()));
-        Ok((self.unsaved.records.get(&record).cloned().or(head), parts))
-    }
-
-    fn is_open(&self, record: u64, _head: &Head) -> bool {
-        self.recorder.open().any(|open| open == record)
     }
 }
 

@@ -1,0 +1,71 @@
+//! Counts and logs the events that the journal has to give up, for want of disk, memory or time.
+
+use std::time::Duration;
+
+use tracing::{error, warn};
+
+use super::Writer;
+use crate::store::journal::hush::Hush;
+use crate::store::journal::retention::Shed;
+use crate::store::journal::schema::Unsaved;
+
+const MOST_UNSAVED_EVENTS: usize = 20_000;
+const MOST_UNSAVED_SAMPLE_RUNS: usize = 200;
+
+#[derive(Debug, Default)]
+pub(super) struct Complaints {
+    loss: Hush,
+    size: Hush,
+    /// The events and the records' samples that have been deleted for size since the log was told.
+    shed: (u64, u64),
+}
+
+impl Writer {
+    pub fn turn_away(&mut self, count: u64) {
+        self.followers.turn_away(count);
+        self.database.health.dropped += count;
+        self.tell_of_loss("they come faster than the disk takes them");
+    }
+
+    pub(super) fn account_for(&mut self, shed: &Shed) {
+        let (events, records) = &mut self.complaints.shed;
+        (*events, *records) = (*events + shed.events, *records + shed.records);
+        if *events + *records > 0 && self.complaints.size.breaks(Duration::from_secs(3600)) {
+            warn!(
+                "the journal has reached journal.max_size: deleted its {events} oldest events, and the samples of {records} more trips"
+            );
+            self.complaints.shed = (0, 0);
+        }
+        self.give_up(&shed.undelivered, "the journal has reached journal.max_size");
+    }
+
+    pub(super) fn bound_memory(&mut self) {
+        let Unsaved { events, samples, records, .. } = &mut self.unsaved;
+        let surplus = events.len().saturating_sub(MOST_UNSAVED_EVENTS);
+        let delivered = if self.policy.cursors.is_empty() { 0 } else { self.followers.slowest() };
+        let lost: Vec<u64> =
+            events.drain(..surplus).map(|event| event.id).filter(|id| *id > delivered).collect();
+        samples.drain(..samples.len().saturating_sub(MOST_UNSAVED_SAMPLE_RUNS));
+        if records.len() > MOST_UNSAVED_SAMPLE_RUNS {
+            records.retain(|id, _| samples.iter().any(|(record, _)| record == id));
+        }
+        self.give_up(&lost, "the journal cannot be written");
+    }
+
+    fn give_up(&mut self, ids: &[u64], cause: &str) {
+        if !ids.is_empty() {
+            self.followers.give_up(ids);
+            self.database.health.dropped += ids.len() as u64;
+            self.tell_of_loss(cause);
+        }
+    }
+
+    pub(super) fn tell_of_loss(&mut self, cause: &str) {
+        if self.complaints.loss.breaks(Duration::from_secs(60)) {
+            let losses = self.followers.losses();
+            let count =
+                if losses.is_empty() { self.database.health.dropped.to_string() } else { losses.join(", ") };
+            error!("EVENTS LOST, {count} so far, before they could be delivered: {cause}");
+        }
+    }
+}
