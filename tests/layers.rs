@@ -1,5 +1,6 @@
-//! Imports point one way: a module uses only those that `main.rs` lists before it.
+//! The shape of the source: imports point one way, and a type's name is its own.
 
+use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
 
@@ -14,6 +15,7 @@ fn sources(folder: &Path, found: &mut Vec<(String, String)>) {
     }
 }
 
+/// A module uses only those that `main.rs` lists before it.
 #[test]
 fn no_module_imports_from_a_later_one() {
     let declared = include_str!("../src/main.rs")
@@ -30,4 +32,22 @@ fn no_module_imports_from_a_later_one() {
             }
         }
     }
+}
+
+#[test]
+fn no_two_types_share_a_name() {
+    let mut files = Vec::new();
+    sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), &mut files);
+    let mut homes = HashMap::new();
+    for (path, text) in &files {
+        for line in text.lines() {
+            let item = line.trim_start_matches("pub ").trim_start_matches("pub(super) ");
+            let Some(("struct" | "enum" | "trait" | "type", rest)) = item.split_once(' ') else { continue };
+            let name = rest.split(|letter: char| !letter.is_alphanumeric()).next().unwrap();
+            if let Some(other) = homes.insert(name, path) {
+                panic!("both {other} and {path} have a type `{name}`");
+            }
+        }
+    }
+    assert!(homes.len() > 400);
 }

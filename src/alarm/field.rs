@@ -19,12 +19,12 @@ pub(super) struct FieldWatch {
     words: Vec<Option<u16>>,
     /// Whether an alarm has been active since the summary bits were last seen clear.
     explained: bool,
-    search: Option<Search>,
+    search: Option<FaultSearch>,
 }
 
 /// A summary bit is set, and the field has yet to name the fault.
 #[derive(Debug)]
-struct Search {
+struct FaultSearch {
     /// The field's words that have not been read since.
     unread: Vec<usize>,
     summaries: u8,
@@ -93,7 +93,7 @@ impl FieldWatch {
         if let Some(latched) = latch.filter(|set| *set != ledger.standing.latched.contains(&field.class)) {
             ledger.record(Change::Latch { edge: Edge::to(latched), class: field.class }, sighting);
             if latched && !sighting.initial && !self.explained {
-                self.search = Some(Search::new(field, sighting));
+                self.search = Some(FaultSearch::new(field, sighting));
             }
         }
         changed
@@ -170,14 +170,16 @@ impl FieldWatch {
                     ledger.record(Change::Alarm { edge, alarm: alarm() }, sighting);
                 }
             }
-            None if live == Some(true) => _ = self.search.get_or_insert_with(|| Search::new(field, sighting)),
+            None if live == Some(true) => {
+                _ = self.search.get_or_insert_with(|| FaultSearch::new(field, sighting))
+            }
             _ if live == Some(false) && self.explained => self.search = None,
             _ => {}
         }
     }
 }
 
-impl Search {
+impl FaultSearch {
     fn new(field: &Field, sighting: Sighting) -> Self {
         Self { unread: field.span.range().collect(), summaries: 0, sighting }
     }

@@ -8,7 +8,7 @@ use crate::model::symptom::RUNNING;
 use crate::model::{Alarm, Sighting, Value};
 
 /// A key's present value, and when it was read.
-pub type Reading = Option<(Value, Instant)>;
+pub type TimedValue = Option<(Value, Instant)>;
 
 #[derive(Debug)]
 pub(super) struct LimitWatch {
@@ -34,7 +34,12 @@ impl LimitWatch {
         (self.broken_since, self.followed) = (None, false);
     }
 
-    pub fn observe(&mut self, read: &impl Fn(&str) -> Reading, first_sight: Sighting, ledger: &mut Ledger) {
+    pub fn observe(
+        &mut self,
+        read: &impl Fn(&str) -> TimedValue,
+        first_sight: Sighting,
+        ledger: &mut Ledger,
+    ) {
         let verdict = self.judge(ledger.standing.is_active(&self.alarm), read);
         if let Some(active) = verdict {
             ledger.set(&self.alarm, active, if self.followed { Sighting::default() } else { first_sight });
@@ -43,7 +48,7 @@ impl LimitWatch {
     }
 
     /// Whether the alarm should be active, given whether it is. `None` leaves it as it is.
-    fn judge(&mut self, active: bool, read: &impl Fn(&str) -> Reading) -> Option<bool> {
+    fn judge(&mut self, active: bool, read: &impl Fn(&str) -> TimedValue) -> Option<bool> {
         let (rule, since) = (&self.rule, self.broken_since.take());
         let engine_read = match rule.only_while {
             Some(wanted) => match read(RUNNING)? {

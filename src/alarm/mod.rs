@@ -14,7 +14,7 @@ use std::sync::Arc;
 use self::fault_list::FaultList;
 use self::field::FieldWatch;
 use self::limit::LimitWatch;
-pub use self::limit::Reading;
+pub use self::limit::TimedValue;
 pub use self::withdrawal::withdraw;
 use crate::model::limit::Limit;
 use crate::model::{
@@ -134,7 +134,7 @@ impl Detector {
     }
 
     /// Holds the device's present values against the site's limits.
-    pub fn observe_limits(&mut self, read: impl Fn(&str) -> Reading, time: Time) -> Findings {
+    pub fn observe_limits(&mut self, read: impl Fn(&str) -> TimedValue, time: Time) -> Findings {
         let mut ledger = Ledger { standing: &mut self.standing, time, findings: Findings::default() };
         for watch in &mut self.limits {
             watch.observe(&read, self.first_sight, &mut ledger);

@@ -19,7 +19,7 @@ const BOTH: Span = Span { start: 0, end: 120 };
 /// Gen reverse power 1 is offset 2, bit 4.
 const REVERSE_POWER: (usize, u16) = (24, 1 << 4);
 
-struct Watch {
+struct DetectorRig {
     detector: Detector,
     image: Vec<u16>,
     attention: Attention,
@@ -45,7 +45,7 @@ fn describe(findings: &Findings) -> Vec<String> {
     findings.changes.iter().map(line).collect()
 }
 
-impl Watch {
+impl DetectorRig {
     fn new(model: &str, standing: Standing) -> Self {
         let profile = built_in(model).unwrap();
         Self {
@@ -85,7 +85,7 @@ impl Watch {
 
 #[test]
 fn a_named_bit_and_its_latch_each_give_both_edges() {
-    let mut watch = Watch::calm();
+    let mut watch = DetectorRig::calm();
     assert_eq!(watch.read(&[(0, LIVE | LATCH), REVERSE_POWER], SUMMARY), ["trip latch raised"]);
     assert!(watch.attention.urgent.contains(AlarmClass::Trip));
     assert_eq!(watch.read(&[], FIELD), ["trip gen_reverse_power_1 raised"]);
@@ -97,7 +97,7 @@ fn a_named_bit_and_its_latch_each_give_both_edges() {
 
 #[test]
 fn a_latch_that_a_later_read_cannot_explain_is_a_transient() {
-    let mut watch = Watch::calm();
+    let mut watch = DetectorRig::calm();
     assert_eq!(watch.read(&[(0, LATCH)], BOTH), ["trip latch raised"]);
     assert!(watch.read(&[], Span::new(22, 10)).is_empty(), "half of the field proves nothing");
     assert_eq!(
@@ -109,7 +109,7 @@ fn a_latch_that_a_later_read_cannot_explain_is_a_transient() {
 
 #[test]
 fn a_fault_seen_before_its_latch_is_not_reported_again_as_a_transient() {
-    let mut watch = Watch::calm();
+    let mut watch = DetectorRig::calm();
     watch.read(&[], FIELD);
     assert_eq!(watch.read(&[REVERSE_POWER], FIELD), ["trip gen_reverse_power_1 raised"]);
     assert_eq!(watch.read(&[(0, LATCH), (24, 0)], SUMMARY), ["trip latch raised"]);
@@ -118,7 +118,7 @@ fn a_fault_seen_before_its_latch_is_not_reported_again_as_a_transient() {
 
 #[test]
 fn self_locked_field_bits_are_followed_after_the_live_bit_falls() {
-    let mut watch = Watch::calm();
+    let mut watch = DetectorRig::calm();
     watch.read(&[(0, LATCH), REVERSE_POWER], SUMMARY);
     assert_eq!(watch.read(&[], FIELD), ["trip gen_reverse_power_1 raised"]);
     assert!(watch.attention.active.contains(AlarmClass::Trip));
@@ -126,7 +126,7 @@ fn self_locked_field_bits_are_followed_after_the_live_bit_falls() {
 
 #[test]
 fn a_live_bit_that_nothing_names_is_active_until_it_falls_or_gets_a_name() {
-    let mut watch = Watch::calm();
+    let mut watch = DetectorRig::calm();
     assert_eq!(watch.read(&[(0, LIVE | LATCH)], BOTH), ["trip latch raised"]);
     assert!(watch.attention.urgent.contains(AlarmClass::Trip));
     assert_eq!(watch.read(&[], FIELD), ["trip unidentified raised"]);
@@ -145,7 +145,7 @@ fn a_live_bit_that_nothing_names_is_active_until_it_falls_or_gets_a_name() {
 
 #[test]
 fn a_live_bit_that_falls_a_moment_after_its_name_is_no_new_fault() {
-    let mut watch = Watch::calm();
+    let mut watch = DetectorRig::calm();
     watch.read(&[(0, LIVE | LATCH), REVERSE_POWER], BOTH);
     assert_eq!(watch.read(&[(24, 0)], BOTH), ["trip gen_reverse_power_1 cleared"]);
     assert!(watch.read(&[(0, LATCH)], FIELD).is_empty());
@@ -158,7 +158,7 @@ fn a_field_that_cannot_be_read_does_not_hide_a_trip() {
         (LIVE | LATCH, &["trip unidentified raised"][..]),
         (LATCH, &["trip unidentified raised transient", "trip unidentified cleared transient"]),
     ] {
-        let mut watch = Watch::calm();
+        let mut watch = DetectorRig::calm();
         watch.read(&[(0, word)], SUMMARY);
         assert_eq!((0..9).flat_map(|_| watch.read(&[], SUMMARY)).collect::<Vec<_>>(), expected);
     }
@@ -168,7 +168,7 @@ fn a_field_that_cannot_be_read_does_not_hide_a_trip() {
 fn a_common_shutdown_bit_alone_is_a_shutdown() {
     // Word 0, bit 1, in both manuals.
     for model in ["hgm9420", "hgm8110"] {
-        let mut watch = Watch::new(model, Standing::default());
+        let mut watch = DetectorRig::new(model, Standing::default());
         watch.read(&[], BOTH);
         assert!(watch.read(&[(0, 1 << 1)], BOTH).is_empty());
         assert_eq!(watch.read(&[], BOTH), ["shutdown unidentified raised"]);
@@ -177,7 +177,7 @@ fn a_common_shutdown_bit_alone_is_a_shutdown() {
 
 #[test]
 fn a_trip_that_has_gone_keeps_its_name_until_it_is_acknowledged() {
-    let mut watch = Watch::calm();
+    let mut watch = DetectorRig::calm();
     let mut unacknowledged = |writes: &[(usize, u16)]| -> Vec<String> {
         watch.read(writes, BOTH);
         watch.detector.standing().unacknowledged().iter().map(|(alarm, _)| alarm.id.to_string()).collect()
@@ -190,7 +190,7 @@ fn a_trip_that_has_gone_keeps_its_name_until_it_is_acknowledged() {
 
 #[test]
 fn what_is_active_at_the_first_read_is_initial() {
-    let mut watch = Watch::new("hpm6", Standing::default());
+    let mut watch = DetectorRig::new("hpm6", Standing::default());
     assert_eq!(
         watch.read(&[(0, LIVE | LATCH | 1 << 14), REVERSE_POWER], SUMMARY),
         ["trip latch raised initial", "warning latch raised initial"]
@@ -200,7 +200,7 @@ fn what_is_active_at_the_first_read_is_initial() {
 
 #[test]
 fn an_outage_keeps_the_alarms_and_marks_what_changed_in_it() {
-    let mut watch = Watch::calm();
+    let mut watch = DetectorRig::calm();
     watch.read(&[(0, LIVE | LATCH), REVERSE_POWER], BOTH);
     assert_eq!(watch.lose(), ["link raised"]);
     assert!(watch.lose().is_empty());
@@ -213,7 +213,7 @@ fn an_outage_keeps_the_alarms_and_marks_what_changed_in_it() {
 
 #[test]
 fn a_restart_repeats_nothing_and_marks_what_changed_meanwhile() {
-    let mut watch = Watch::calm();
+    let mut watch = DetectorRig::calm();
     watch.read(&[(0, LIVE | LATCH), (1, 1 << 13), REVERSE_POWER], BOTH);
     watch.restart();
     assert!(watch.read(&[], BOTH).is_empty());
@@ -228,7 +228,7 @@ fn a_restart_repeats_nothing_and_marks_what_changed_meanwhile() {
 
 #[test]
 fn a_watched_point_gives_events_from_its_second_value_on() {
-    let mut watch = Watch::calm();
+    let mut watch = DetectorRig::calm();
     let all = Span::new(0, 500);
     assert!(watch.read(&[(300, 0)], all).is_empty());
     assert_eq!(
@@ -240,14 +240,16 @@ fn a_watched_point_gives_events_from_its_second_value_on() {
 
 #[test]
 fn an_unnamed_bit_is_an_alarm_on_modbus_but_not_on_can() {
-    assert_eq!(Watch::calm().read(&[(0, LIVE), (41, 1 << 15)], BOTH), ["trip bit_41_15 raised"]);
+    assert_eq!(DetectorRig::calm().read(&[(0, LIVE), (41, 1 << 15)], BOTH), ["trip bit_41_15 raised"]);
     // Frame 1, byte 5, bits 2 and 3 are reserved.
-    assert!(Watch::new("hgm8110", Standing::default()).read(&[(2, 0x0C00)], Span::new(0, 4)).is_empty());
+    assert!(
+        DetectorRig::new("hgm8110", Standing::default()).read(&[(2, 0x0C00)], Span::new(0, 4)).is_empty()
+    );
 }
 
 #[test]
 fn either_of_an_alarms_two_bits_raises_it_once() {
-    let mut watch = Watch::new("hgm8110", Standing::default());
+    let mut watch = DetectorRig::new("hgm8110", Standing::default());
     let profile = built_in("hgm8110").unwrap();
     let field = profile.field(AlarmClass::Shutdown).unwrap();
     let twice = field.names.values().find(|name| field.bits_of(&name.id).count() == 2).unwrap();
@@ -262,9 +264,10 @@ fn either_of_an_alarms_two_bits_raises_it_once() {
 
 #[test]
 fn a_change_of_model_drops_the_alarms_that_could_never_clear() {
-    let mut watch = Watch::calm();
+    let mut watch = DetectorRig::calm();
     watch.read(&[(0, LATCH), (24, 1 << 5)], BOTH);
-    let standing = Watch::new("hgm9420", (**watch.detector.standing()).clone()).detector.standing().clone();
+    let standing =
+        DetectorRig::new("hgm9420", (**watch.detector.standing()).clone()).detector.standing().clone();
     assert_eq!((standing.active().count(), standing.latched.len()), (0, 0));
 }
 
@@ -276,7 +279,7 @@ proptest! {
         model in prop::sample::select(&["hpm6", "hgm9420", "hmc6", "hgm8152"][..]),
         steps in prop::collection::vec((0..10_u8, 0..142_usize, any::<u16>(), 0..100_usize, 1..120_usize), 1..60),
     ) {
-        let mut watch = Watch::new(model, Standing::default());
+        let mut watch = DetectorRig::new(model, Standing::default());
         let mut active: HashMap<String, bool> = HashMap::new();
         for (kind, word, value, start, len) in steps {
             let lines = match kind {
@@ -301,7 +304,7 @@ const DM1: Span = Span { start: 451, end: 483 };
 
 #[test]
 fn a_fault_code_is_followed_from_slot_to_slot_and_through_a_restart() {
-    let mut watch = Watch::new("hgm9420", Standing::default());
+    let mut watch = DetectorRig::new("hgm9420", Standing::default());
     assert!(watch.read(&[(453, 190)], DM1).is_empty(), "a slot past the count holds no fault");
     assert_eq!(watch.read(&[(452, 1), (453, 100), (455, 0x101)], DM1), ["100 0x101 raised"]);
     let second_first = [(452, 2), (453, 0xF000), (454, 7), (455, 0x1F01), (456, 100), (458, 0x101)];
@@ -312,7 +315,7 @@ fn a_fault_code_is_followed_from_slot_to_slot_and_through_a_restart() {
 
 #[test]
 fn a_list_that_is_unknown_cut_short_or_overfull_clears_no_fault_code() {
-    let mut watch = Watch::new("hgm9420", Standing::default());
+    let mut watch = DetectorRig::new("hgm9420", Standing::default());
     assert_eq!(watch.read(&[(452, 1), (453, 100)], DM1), ["100 0x0 raised initial"]);
     assert!(watch.read(&[(452, 32766)], DM1).is_empty());
     assert!(watch.read(&[(452, 2), (453, 0)], Span::new(451, 5)).is_empty());

@@ -71,7 +71,7 @@ pub enum Basis {
 /// How a figure was arrived at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Source {
+pub enum FigureSource {
     Counter,
     /// Summed from readings.
     Integrated,
@@ -135,14 +135,14 @@ impl Totals {
     }
 
     /// How hours, starts, energy or fuel were found. `None` if nothing told of them.
-    pub fn source(&self, sum: Sum) -> Option<Source> {
+    pub fn source(&self, sum: Sum) -> Option<FigureSource> {
         let (counter, integrated) = sum.bases()?;
         match (self.has(counter), self.has(integrated), sum == Sum::Fuel && self.has(Basis::FuelTank)) {
             (false, false, false) => None,
-            (true, false, false) => Some(Source::Counter),
-            (false, true, false) => Some(Source::Integrated),
-            (false, false, true) => Some(Source::TankLevel),
-            _ => Some(Source::Mixed),
+            (true, false, false) => Some(FigureSource::Counter),
+            (false, true, false) => Some(FigureSource::Integrated),
+            (false, false, true) => Some(FigureSource::TankLevel),
+            _ => Some(FigureSource::Mixed),
         }
     }
 

@@ -12,7 +12,7 @@ use crate::model::{Alarm, AlarmClass, Name};
 pub struct Upkeep {
     pub rated_kilowatts: Option<f64>,
     pub tank_litres: Option<f64>,
-    pub services: Vec<Service>,
+    pub services: Vec<Maintenance>,
     /// What the set is watched for.
     pub lapses: Vec<Lapse>,
 }
@@ -28,7 +28,7 @@ pub enum Lapse {
 
 /// Work that falls due by the hour meter.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Service {
+pub struct Maintenance {
     pub name: Name,
     pub every_hours: f64,
     /// The hour meter when it was last done.
@@ -56,7 +56,7 @@ impl Lapse {
     }
 }
 
-impl Service {
+impl Maintenance {
     pub fn due_at_hours(&self) -> f64 {
         rounded(self.last_hours + self.every_hours, 4)
     }

@@ -16,7 +16,7 @@ use crate::plan::{Forecast, Tier};
 use crate::profile::Protocol;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub struct CheckArgs {
     #[command(flatten)]
     path: ConfigPath,
     /// Print the predictions as JSON
@@ -37,7 +37,7 @@ struct Prediction<'a> {
     rest_age_seconds: f64,
 }
 
-pub fn run(args: &Args) -> Result<()> {
+pub fn run(args: &CheckArgs) -> Result<()> {
     let config = Config::load(&args.path.config)?;
     config.warnings().iter().for_each(|warning| remark(&format!("warning: {warning}")));
     let fallbacks = fallbacks(&config.buses);

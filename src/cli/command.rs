@@ -10,13 +10,13 @@ use super::{print, remark};
 use crate::config::Whereabouts;
 use crate::input::printable;
 use crate::model::Outcome;
-use crate::service::commands::{Answer, Request, ask};
+use crate::service::commands::{CommandReply, CommandRequest, ask};
 
 #[derive(Debug, clap::Args)]
 #[command(
     after_help = "Exit status: 0 confirmed, 1 not carried out, 2 wrong usage, 3 sent but outcome unknown."
 )]
-pub struct Args {
+pub struct CommandArgs {
     /// The device's name in the config
     device: String,
     /// The command, which its allow_commands must name; `sgd points MODEL --commands` lists them
@@ -30,14 +30,14 @@ pub struct Args {
     yes: bool,
 }
 
-pub async fn run(args: Args) -> Result<ExitCode> {
+pub async fn run(args: CommandArgs) -> Result<ExitCode> {
     let config = Whereabouts::load(&args.path.config)?;
     if !args.yes {
         confirm(&args, &config)?;
     }
     let what = printable(&format!("{} {}", args.device, args.name));
-    let request = Request { device: args.device, command: args.name, value: args.value };
-    let Answer { outcome, text } = ask(&config.state_dir()?, &request).await?;
+    let request = CommandRequest { device: args.device, command: args.name, value: args.value };
+    let CommandReply { outcome, text } = ask(&config.state_dir()?, &request).await?;
     Ok(match outcome {
         Outcome::Confirmed => {
             _ = print(format!("{what}: {text}"));
@@ -56,7 +56,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     })
 }
 
-fn confirm(args: &Args, config: &Whereabouts) -> Result<()> {
+fn confirm(args: &CommandArgs, config: &Whereabouts) -> Result<()> {
     ensure!(
         std::io::stdin().is_terminal(),
         "there is no terminal to confirm on, so nothing was sent; pass --yes"

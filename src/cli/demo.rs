@@ -32,7 +32,7 @@ const COMMANDS: [&str; 12] = [
 const PAST: Past = Past { length: Duration::from_hours(35 * 24), minutes: Duration::from_hours(25) };
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub struct DemoArgs {
     /// Also publish to this broker, such as mqtt://localhost
     #[arg(long, value_name = "URL")]
     mqtt: Option<String>,
@@ -47,7 +47,7 @@ pub struct Args {
     site: String,
 }
 
-pub async fn run(args: &Args) -> Result<()> {
+pub async fn run(args: &DemoArgs) -> Result<()> {
     let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
     let folder = tempfile::Builder::new()
         .prefix("sgd-demo-")
@@ -100,7 +100,7 @@ fn segments(folder: &Path) -> Result<Vec<Segment>> {
     .collect()
 }
 
-fn settings(args: &Args) -> Result<String> {
+fn settings(args: &DemoArgs) -> Result<String> {
     let free =
         || TcpListener::bind(DEFAULT_LISTEN).or_else(|_| TcpListener::bind("127.0.0.1:0"))?.local_addr();
     let listen = args.listen.map_or_else(free, Ok)?;

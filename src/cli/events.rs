@@ -11,14 +11,14 @@ use crate::config::Surroundings;
 use crate::export::csv;
 use crate::input::printable;
 use crate::model::{AlarmClass, Time};
-use crate::store::journal::{Filter, Reader, Stored};
+use crate::store::journal::{Filter, JournalReader, Stored};
 
 /// The journal is read in pages, so that a slow reader never holds up the service's writes.
 const PAGE: usize = 500;
 const FOLLOW_PAUSE: Duration = Duration::from_millis(200);
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub struct EventsArgs {
     #[command(flatten)]
     path: ConfigPath,
     /// The folder with the journal, instead of the config's
@@ -62,7 +62,7 @@ pub struct Args {
     record: Option<u64>,
 }
 
-pub fn run(args: &Args) -> Result<()> {
+pub fn run(args: &EventsArgs) -> Result<()> {
     let folder = match &args.state_dir {
         Some(folder) => folder.clone(),
         None => args.path.if_any()?.map_or_else(
@@ -70,7 +70,7 @@ pub fn run(args: &Args) -> Result<()> {
             |config| config.state_dir(),
         )?,
     };
-    let mut journal = Reader::open(&folder)?;
+    let mut journal = JournalReader::open(&folder)?;
     let mark = if args.bom { csv::BYTE_ORDER_MARK } else { "" };
     if let Some(id) = args.record {
         let record = journal.record(id)?.with_context(|| {
@@ -112,12 +112,12 @@ pub fn run(args: &Args) -> Result<()> {
             }
             std::thread::sleep(FOLLOW_PAUSE);
             // The service may have begun a new file.
-            journal = Reader::open(&folder).unwrap_or(journal);
+            journal = JournalReader::open(&folder).unwrap_or(journal);
         }
     }
 }
 
-fn show(args: &Args, stored: &Stored) -> Result<()> {
+fn show(args: &EventsArgs, stored: &Stored) -> Result<()> {
     match stored.event() {
         Ok(_) if args.json => print(&stored.json),
         Ok(event) if args.csv || args.bom => print(csv::event(&event)),

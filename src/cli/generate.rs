@@ -9,12 +9,12 @@ use clap_complete::Shell;
 use super::Cli;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub struct GenerateArgs {
     /// They go into man/ and completions/ in this folder
     folder: PathBuf,
 }
 
-pub fn run(args: &Args) -> Result<()> {
+pub fn run(args: &GenerateArgs) -> Result<()> {
     let (man, completions) = (args.folder.join("man"), args.folder.join("completions"));
     std::fs::create_dir_all(&man)?;
     std::fs::create_dir_all(&completions)?;

@@ -39,41 +39,41 @@ struct Cli {
 #[derive(Debug, Subcommand)]
 enum Task {
     /// Run the service
-    Run(run::Args),
+    Run(run::RunArgs),
     /// Have the running service read its config again, and fail if it will not take it
     Reload {
         /// The service's process id
         pid: u32,
     },
     /// Run the service on a simulated plant
-    Demo(demo::Args),
+    Demo(demo::DemoArgs),
     /// Check a config, and predict each bus's load and alarm delay
-    Check(check::Args),
+    Check(check::CheckArgs),
     /// Find the controllers on a link, and print a config for them
-    Scan(scan::Args),
+    Scan(scan::ScanArgs),
     /// Read one controller's whole map
-    Read(read::Args),
+    Read(read::ReadArgs),
     /// Hold a device's readings against each other and against physics
-    Verify(verify::Args),
+    Verify(verify::VerifyArgs),
     /// Show a running service's devices, alarms and buses
-    Status(status::Args),
+    Status(status::StatusArgs),
     /// List or follow the journal, or export a trip record
-    Events(events::Args),
+    Events(events::EventsArgs),
     /// List the runs of each set, or the mains outages
-    Runs(runs::Args),
+    Runs(runs::RunsArgs),
     /// Report a month's hours, energy, fuel, tests and alarms
-    Report(report::Args),
+    Report(report::ReportArgs),
     /// Try the notification targets
-    Notify(notify::Args),
+    Notify(notify::NotifyArgs),
     /// List a model's points, alarms or commands
-    Points(points::Args),
+    Points(points::PointsArgs),
     /// Send an allowed remote command through the running service
-    Command(command::Args),
+    Command(command::CommandArgs),
     /// Run the simulated plant alone, for other software to poll
-    Simulate(simulate::Args),
+    Simulate(simulate::SimulateArgs),
     /// Write the man pages and shell completions
     #[command(hide = true)]
-    Generate(generate::Args),
+    Generate(generate::GenerateArgs),
 }
 
 pub fn main() -> ExitCode {

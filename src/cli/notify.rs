@@ -5,14 +5,14 @@ use anyhow::{Result, ensure};
 use super::options::ConfigPath;
 use super::print;
 use crate::config::Config;
-use crate::export::notify::{self, Message};
+use crate::export::notify::{self, Notification};
 use crate::input::printable;
 
 #[derive(Debug, clap::Args)]
 #[command(
     after_help = "The service need not be running. Exit status: 0 every target took the message; 1 otherwise."
 )]
-pub struct Args {
+pub struct NotifyArgs {
     #[command(flatten)]
     path: ConfigPath,
     /// Send a test message to each [[notify]] target, and fetch heartbeat_url once
@@ -20,14 +20,14 @@ pub struct Args {
     test: bool,
 }
 
-pub async fn run(args: &Args) -> Result<()> {
+pub async fn run(args: &NotifyArgs) -> Result<()> {
     let Config { site, http, notify: targets, heartbeats, .. } = Config::load(&args.path.config)?;
     let count = targets.len() + heartbeats.len();
     ensure!(count > 0, "{} has no [[notify]] table and no heartbeat_url", args.path.config.display());
     // All at once, so that dead targets do not add up their timeouts.
     let mut attempts = Vec::new();
     for target in targets {
-        let message = Message::test(site.clone(), http.public_url.clone());
+        let message = Notification::test(site.clone(), http.public_url.clone());
         let label = format!("{} ({})", target.name, target.destination.format());
         attempts
             .push((label, tokio::spawn(async move { notify::send(&target.destination, &message).await })));

@@ -10,7 +10,7 @@ use super::table::table;
 use crate::profile::{self, Point, Profile, built_in_models};
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub struct PointsArgs {
     /// A built-in model or the path of a profile; without one, the models are listed
     #[arg(value_name = "MODEL", conflicts_with = "model")]
     name: Option<String>,
@@ -28,7 +28,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args) -> Result<()> {
+pub fn run(args: &PointsArgs) -> Result<()> {
     let chosen = args
         .name
         .as_ref()
@@ -92,7 +92,7 @@ fn row(point: &Point) -> [String; 7] {
 }
 
 fn list<const N: usize>(
-    args: &Args,
+    args: &PointsArgs,
     columns: [&str; N],
     rows: impl Iterator<Item = [String; N]>,
 ) -> Result<()> {

@@ -33,7 +33,7 @@ const SPOKEN_UNITS: [(&str, &str); 9] = [
 ];
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub struct ReadArgs {
     #[command(flatten)]
     link: LinkOptions,
     #[command(flatten)]
@@ -58,7 +58,7 @@ pub struct Args {
     force: bool,
 }
 
-pub async fn run(args: &Args) -> Result<()> {
+pub async fn run(args: &ReadArgs) -> Result<()> {
     let mut config = args.controller.added_to(args.link.bus()?)?;
     // The user wants to see what is there. A saved log is checked for a clash of addresses alone.
     config.devices[0].check_replies = matches!(config.link, Link::Candump(_)) && !args.watch;
@@ -76,7 +76,7 @@ pub async fn run(args: &Args) -> Result<()> {
 }
 
 /// Fails if the device is clearly of another model.
-fn heed(decision: Decision, args: &Args) -> Result<()> {
+fn heed(decision: Decision, args: &ReadArgs) -> Result<()> {
     match decision {
         Decision::TurnAway(cause) if !args.force => bail!("{cause}, or add --force"),
         Decision::TurnAway(warning) | Decision::Admit(Some(warning)) => {
@@ -95,7 +95,7 @@ fn nonsense_in(view: &View) -> Option<String> {
     Some(format!("warning: no controller holds this, and the service would reject it: {nonsense}"))
 }
 
-async fn read_once(args: &Args, bus: Arc<Bus>, device: &Device) -> Result<View> {
+async fn read_once(args: &ReadArgs, bus: Arc<Bus>, device: &Device) -> Result<View> {
     let station = Station::detached(bus.clone());
     let mut at = None;
     match &bus.config.link {
@@ -108,7 +108,7 @@ async fn read_once(args: &Args, bus: Arc<Bus>, device: &Device) -> Result<View> 
             }
         }
         Link::Can(interface) => {
-            can::Socket::open(interface).map_err(|cause| anyhow!(cause))?;
+            can::CanPort::open(interface).map_err(|cause| anyhow!(cause))?;
             tokio::spawn(link::run(station));
             await_whole_round(device).await;
         }
@@ -147,7 +147,7 @@ async fn await_whole_round(device: &Device) {
     }
 }
 
-async fn watch(args: &Args, bus: Arc<Bus>, device: &Device) -> Result<()> {
+async fn watch(args: &ReadArgs, bus: Arc<Bus>, device: &Device) -> Result<()> {
     let station = Station::detached(bus.clone());
     if bus.config.link.protocol() == Some(profile::Protocol::Modbus) {
         let mut client = modbus::Client::new(&bus.config);
@@ -178,7 +178,7 @@ fn fit(text: &str, height: usize) -> String {
     format!("\x1B[H{}\x1B[J", lines.join("\x1B[K\n"))
 }
 
-fn place(args: &Args, DeviceConfig { profile, address, .. }: &DeviceConfig) -> String {
+fn place(args: &ReadArgs, DeviceConfig { profile, address, .. }: &DeviceConfig) -> String {
     let address = if profile.protocol == profile::Protocol::Can {
         format!("0x{address:02X}")
     } else {
@@ -203,7 +203,7 @@ fn is_meant(only: &str, point: &Point, device: &DeviceConfig) -> bool {
     has_unit(point) || point.key().contains(&only) || device.point_text(point).to_lowercase().contains(&only)
 }
 
-fn render(args: &Args, device: &DeviceConfig, view: &View) -> Result<String> {
+fn render(args: &ReadArgs, device: &DeviceConfig, view: &View) -> Result<String> {
     let snapshot = Snapshot::new(&"default".into(), device, view);
     if args.json {
         return Ok(if args.watch {

@@ -13,7 +13,7 @@ use crate::model::Time;
 use crate::store::journal;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub struct ReportArgs {
     /// A month such as 2026-11, `last` or `this` [default: this]
     #[arg(long, conflicts_with_all = ["since", "until"], num_args = 0..=1, default_missing_value = "this")]
     month: Option<String>,
@@ -33,20 +33,22 @@ pub struct Args {
     html: bool,
 }
 
-pub fn run(args: &Args) -> Result<()> {
+pub fn run(args: &ReportArgs) -> Result<()> {
     let Site { name, folder, zone, devices, archive, since, until } = args.archive.open()?;
     let mut period = Period::new(args.month.as_deref(), since, until, zone, Time::now())?;
     period.until = archive
         .written_until(Time::now())
         .filter(|time| period.contains(Time(time.0 - 1)))
         .unwrap_or(period.until);
-    let journal = journal::Reader::open(&folder)
+    let journal = journal::JournalReader::open(&folder)
         .inspect_err(|cause| remark(&format!("warning: {cause:#}; the report has no alarms")));
     let report = report::of_files(archive.reader(), journal.ok(), name, &devices, period)?;
     print(match args {
-        Args { json: true, .. } => serde_json::to_string_pretty(&report)?,
-        Args { csv: true, .. } | Args { bom: true, .. } => csv::marked(report::csv(&report), args.bom),
-        Args { html: true, .. } => report::html(&report),
+        ReportArgs { json: true, .. } => serde_json::to_string_pretty(&report)?,
+        ReportArgs { csv: true, .. } | ReportArgs { bom: true, .. } => {
+            csv::marked(report::csv(&report), args.bom)
+        }
+        ReportArgs { html: true, .. } => report::html(&report),
         _ => text(&report),
     })
 }

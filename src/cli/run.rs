@@ -8,12 +8,12 @@ use crate::config::Config;
 use crate::service::{Service, logging};
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub struct RunArgs {
     #[command(flatten)]
     path: ConfigPath,
 }
 
-pub async fn run(args: &Args) -> Result<()> {
+pub async fn run(args: &RunArgs) -> Result<()> {
     let config = Config::load(&args.path.config)?;
     let _logs = logging::init(std::io::stderr());
     let (devices, buses) = (config.devices().count(), config.buses.len());

@@ -13,7 +13,7 @@ use crate::input::unknown;
 use crate::model::Time;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {
+pub struct RunsArgs {
     #[command(flatten)]
     archive: ArchiveOptions,
     /// Only this device's; may be repeated
@@ -36,7 +36,7 @@ pub struct Args {
     bom: bool,
 }
 
-pub fn run(args: &Args) -> Result<()> {
+pub fn run(args: &RunsArgs) -> Result<()> {
     let Site { archive, devices, zone, since, until, .. } = args.archive.open()?;
     let (mut known, _) = archive.reader().names()?;
     known.extend(devices.into_iter().map(|device| device.name));

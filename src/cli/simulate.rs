@@ -19,7 +19,7 @@ use crate::simulator::{DIRECTIVES, FAULTS, Faults, Outlet, Past, Segment, Simula
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = format!("{FAULTS}\n\n{DIRECTIVES}"))]
-pub struct Args {
+pub struct SimulateArgs {
     /// Where to answer Modbus: tcp://, udp://, rtu+tcp:// or rtu+udp:// with port 0 for any, rtu:PORT,
     /// pty:PATH to make a serial port, or listen:// or rtu+listen:// to dial in there as a modem
     #[arg(long, default_value = "tcp://127.0.0.1:5020", value_name = "LINK")]
@@ -59,7 +59,7 @@ pub struct Args {
     past: Interval,
 }
 
-pub async fn run(args: &Args) -> Result<()> {
+pub async fn run(args: &SimulateArgs) -> Result<()> {
     let _logs = logging::init(std::io::stderr());
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     raise_open_file_limit();
@@ -96,7 +96,7 @@ pub async fn run(args: &Args) -> Result<()> {
     Ok(())
 }
 
-fn segments(args: &Args) -> Result<Vec<Segment>> {
+fn segments(args: &SimulateArgs) -> Result<Vec<Segment>> {
     let mut models: Vec<Arc<Profile>> = Vec::new();
     for entry in &args.devices {
         let (model, count) = entry.split_once(':').unwrap_or((entry, "1"));

@@ -34,7 +34,7 @@ pub use self::hosts::AllowedHosts;
 pub use self::http::{Access, DEFAULT_LISTEN, HttpConfig};
 pub use self::line::{Line, Parity};
 pub use self::link::{Endpoint, Link};
-pub use self::mqtt::{Format, JsonConfig, MqttConfig, SMALLEST_PACKET_LIMIT, SparkplugConfig};
+pub use self::mqtt::{JsonConfig, MqttConfig, MqttFormat, SMALLEST_PACKET_LIMIT, SparkplugConfig};
 pub use self::notify::{
     Destination, Encryption, HeartbeatConfig, MailConfig, NotifyConfig, Topic, Trouble, Webhook,
 };

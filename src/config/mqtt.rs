@@ -26,7 +26,7 @@ pub struct MqttConfig {
     pub client_id: String,
     pub keep_alive: Duration,
     pub interval: Duration,
-    pub format: Format,
+    pub format: MqttFormat,
     pub points: PointChoice,
     pub max_packet_size: Option<usize>,
     /// In messages a second.
@@ -37,7 +37,7 @@ pub struct MqttConfig {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Format {
+pub enum MqttFormat {
     Json(JsonConfig),
     Sparkplug(SparkplugConfig),
 }
@@ -170,14 +170,15 @@ fn login(
     Ok(Some((username, password)))
 }
 
-fn format(section: &MqttSection) -> Result<Format> {
+fn format(section: &MqttSection) -> Result<MqttFormat> {
     let home_assistant = section.home_assistant.unwrap_or(false);
     Ok(match section.format {
-        None | Some(FormatName::Json) => {
-            Format::Json(JsonConfig { changes_only: section.changes_only.unwrap_or(true), home_assistant })
-        }
+        None | Some(FormatName::Json) => MqttFormat::Json(JsonConfig {
+            changes_only: section.changes_only.unwrap_or(true),
+            home_assistant,
+        }),
         Some(FormatName::Sparkplug) if home_assistant => bail!("home_assistant: it needs format = \"json\""),
-        Some(FormatName::Sparkplug) => Format::Sparkplug(SparkplugConfig {
+        Some(FormatName::Sparkplug) => MqttFormat::Sparkplug(SparkplugConfig {
             group_id: topic_level(section.group_id.as_deref().unwrap_or("sgd")).context("group_id")?,
             primary_host: section
                 .primary_host

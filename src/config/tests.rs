@@ -81,7 +81,7 @@ fn variables_override_the_file() {
     let mqtt = config.mqtt.unwrap();
     assert_eq!(
         (&*config.site, mqtt.interval.as_secs(), mqtt.format),
-        ("ship", 5, Format::Json(JsonConfig { changes_only: false, home_assistant: false }))
+        ("ship", 5, MqttFormat::Json(JsonConfig { changes_only: false, home_assistant: false }))
     );
     assert!(format!("{:#}", parse_with(GOOD, &[("SGD_MQTT__URI", "x")]).unwrap_err()).contains("uri"));
 }

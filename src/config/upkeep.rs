@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use super::file::{DeviceSection, ServiceSection};
 use super::{DeviceConfig, bounded};
 use crate::analysis::logbook::{FUEL_LEVEL, HOUR_METER};
-use crate::analysis::upkeep::{Lapse, Service, Upkeep};
+use crate::analysis::upkeep::{Lapse, Maintenance, Upkeep};
 use crate::model::limit::{Bound, Limit, Rule};
 use crate::model::{Alarm, AlarmClass, Name};
 use crate::profile::{DeviceKind, Profile};
@@ -47,11 +47,11 @@ pub(super) fn check(section: &DeviceSection, profile: &Profile) -> Result<Upkeep
     Ok(upkeep)
 }
 
-fn service(ServiceSection { name, every, last }: &ServiceSection) -> Result<Service> {
+fn service(ServiceSection { name, every, last }: &ServiceSection) -> Result<Maintenance> {
     let hours = |duration: Duration| duration.as_secs_f64() / 3600.0;
     ensure!(!name.trim().is_empty() && name.len() <= 200, "name: it has 1 to 200 bytes");
     ensure!(!every.0.is_zero(), "every: it must be more than 0h");
-    Ok(Service { name: name.as_str().into(), every_hours: hours(every.0), last_hours: hours(last.0) })
+    Ok(Maintenance { name: name.as_str().into(), every_hours: hours(every.0), last_hours: hours(last.0) })
 }
 
 fn lapses(section: &DeviceSection, profile: &Profile) -> Result<Vec<Lapse>> {
@@ -96,7 +96,7 @@ fn lapse_limit(lapse: Lapse) -> Limit {
 }
 
 /// Each is called after its service, or after its place where that gives no name of its own.
-fn service_limits(services: &[Service]) -> impl Iterator<Item = Limit> {
+fn service_limits(services: &[Maintenance]) -> impl Iterator<Item = Limit> {
     let slugs = Vec::from_iter(services.iter().map(|service| slug(&service.name)));
     services.iter().enumerate().map(move |(place, service)| {
         let slug = &slugs[place];

@@ -13,7 +13,7 @@ pub fn marked(table: String, wanted: bool) -> String {
     if wanted { format!("{BYTE_ORDER_MARK}{table}") } else { table }
 }
 
-pub type Fields = serde_json::Map<String, serde_json::Value>;
+pub type Cells = serde_json::Map<String, serde_json::Value>;
 
 pub const EVENT_COLUMNS: [&str; 23] = [
     "id",
@@ -55,17 +55,17 @@ pub fn event(event: &Event) -> String {
 }
 
 /// A struct's fields, as its JSON has them.
-pub fn fields(of: &impl Serialize) -> Fields {
+pub fn fields(of: &impl Serialize) -> Cells {
     match serde_json::to_value(of) {
         Ok(serde_json::Value::Object(fields)) => fields,
-        _ => Fields::new(),
+        _ => Cells::new(),
     }
 }
 
 /// The columns are the fields of `model`.
-pub fn table(model: &Fields, rows: impl Iterator<Item = Fields>) -> String {
+pub fn table(model: &Cells, rows: impl Iterator<Item = Cells>) -> String {
     let row =
-        |fields: Fields| line(model.keys().map(|column| fields.get(column).map(cell).unwrap_or_default()));
+        |fields: Cells| line(model.keys().map(|column| fields.get(column).map(cell).unwrap_or_default()));
     std::iter::once(line(model.keys())).chain(rows.map(row)).collect()
 }
 

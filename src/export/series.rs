@@ -12,7 +12,7 @@ use super::csv;
 use crate::analysis::report::Period;
 use crate::analysis::rollup::{DAY_MS, HOUR_MS, MINUTE_MS, Spread, rounded};
 use crate::model::{Name, Time};
-use crate::store::history::{Reader, Selection, Tier};
+use crate::store::history::{HistoryReader, Resolution, Selection};
 
 /// Steps times keys. It makes an answer of about 8 MB.
 pub const MOST_ROWS: i64 = 100_000;
@@ -24,7 +24,7 @@ const USUAL_POINTS: i64 = 1500;
 
 /// A request that is within the limits.
 #[derive(Debug)]
-pub struct Request {
+pub struct SeriesRequest {
     device: Name,
     keys: Vec<Name>,
     period: Period,
@@ -32,17 +32,17 @@ pub struct Request {
 }
 
 #[derive(Debug, Serialize)]
-pub struct Series {
+pub struct TimeSeries {
     device: Name,
     since: Time,
     until: Time,
     step_seconds: i64,
     /// A step in which a key was never read has no point.
-    series: IndexMap<Name, Vec<Point>>,
+    series: IndexMap<Name, Vec<SeriesPoint>>,
 }
 
 #[derive(Debug, Serialize)]
-struct Point {
+struct SeriesPoint {
     /// When its step began.
     time: Time,
     min: f64,
@@ -50,7 +50,7 @@ struct Point {
     max: f64,
 }
 
-impl Request {
+impl SeriesRequest {
     pub fn new(
         device: Name,
         keys: Vec<Name>,
@@ -81,10 +81,10 @@ impl Request {
         Ok(Self { device, keys, period: Period { since: span.start, until: span.end, zone }, step_ms })
     }
 
-    pub fn read(&self, reader: Reader) -> rusqlite::Result<Series> {
+    pub fn read(&self, reader: HistoryReader) -> rusqlite::Result<TimeSeries> {
         let Period { since, until, .. } = self.period;
         let by_minute = self.step_ms % HOUR_MS != 0 && reader.has_minutes(since)?;
-        let tier = if by_minute { Tier::Minutes } else { Tier::Hours };
+        let tier = if by_minute { Resolution::Minutes } else { Resolution::Hours };
         let step_ms = tier.ceiling(Time(self.step_ms)).0;
         // Days are the site's own. Where one begins in the middle of an hour, that hour goes to the day before.
         let days: Vec<Time> = match step_ms % DAY_MS {
@@ -105,8 +105,8 @@ impl Request {
             }
         })?;
         let series =
-            spreads.into_iter().map(|(key, steps)| (key, steps.into_iter().map(Point::new).collect()));
-        Ok(Series {
+            spreads.into_iter().map(|(key, steps)| (key, steps.into_iter().map(SeriesPoint::new).collect()));
+        Ok(TimeSeries {
             device: self.device.clone(),
             since,
             until,
@@ -116,13 +116,13 @@ impl Request {
     }
 }
 
-impl Point {
+impl SeriesPoint {
     fn new((time, Spread { min, mean, max, .. }): (Time, Spread)) -> Self {
         Self { time, min, mean: rounded(mean, 4).max(min).min(max), max }
     }
 }
 
-impl Series {
+impl TimeSeries {
     /// A row for each point, in order of time.
     pub fn csv(&self) -> String {
         let mut points: Vec<_> = self
@@ -134,7 +134,7 @@ impl Series {
         // Neither a key nor a number needs quotes.
         let rows = points
             .into_iter()
-            .map(|(key, Point { time, min, mean, max })| format!("{time},{key},{min},{mean},{max}\n"));
+            .map(|(key, SeriesPoint { time, min, mean, max })| format!("{time},{key},{min},{mean},{max}\n"));
         rows.fold(csv::line(["time", "key", "min", "mean", "max"]), |text, row| text + &row)
     }
 }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use crate::model::{Block, Span, Value};
 use crate::profile::{Profile, WORDS_PER_FRAME};
 
-type Words = [u16; WORDS_PER_FRAME];
+type FrameWords = [u16; WORDS_PER_FRAME];
 
 /// How many swings in a row make a clash: of alarms, states or counters, and of words that noise can move.
 const SWINGS: [u8; 2] = [2, 12];
@@ -28,14 +28,14 @@ pub struct Clash {
     profile: Arc<Profile>,
     round: Duration,
     /// By the frame's number, from 0.
-    frames: Vec<Option<Frame>>,
+    frames: Vec<Option<FrameHistory>>,
     swung_at: Option<Instant>,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Frame {
+struct FrameHistory {
     /// The latest first.
-    words: [Words; 2],
+    words: [FrameWords; 2],
     at: Instant,
     /// How much sooner than a round apart the next ones may come, since these came late.
     credit: Duration,
@@ -53,14 +53,14 @@ impl Clash {
         self.swung_at.is_some_and(|swung_at| now - swung_at < self.round * ROUNDS_OF_PEACE)
     }
 
-    pub fn hear(&mut self, start: usize, words: Words, now: Instant) -> Heard {
+    pub fn hear(&mut self, start: usize, words: FrameWords, now: Instant) -> Heard {
         let Some(slot) = self.frames.get_mut(start / WORDS_PER_FRAME) else { return Heard::Sound };
-        let new = Frame { words: [words; 2], at: now, credit: Duration::ZERO, on_time: 0, swings: 0 };
+        let new = FrameHistory { words: [words; 2], at: now, credit: Duration::ZERO, on_time: 0, swings: 0 };
         let earlier = slot.replace(slot.map_or(new, |earlier| earlier.followed_by(words, self.round, now)));
         let frame = slot.unwrap_or(new);
         let (profile, block) = (&self.profile, Block { start, words: &words });
         let is_steady = |span: Span| span.overlap(block.span()).is_some();
-        let gives_edge = |before: &Words| gives_edge(profile, Block { start, words: before }, block);
+        let gives_edge = |before: &FrameWords| gives_edge(profile, Block { start, words: before }, block);
         let steady = || {
             gives_edge(&frame.words[1])
                 || profile.counters.iter().any(|index| is_steady(profile.points[*index].span))
@@ -80,8 +80,8 @@ impl Clash {
     }
 }
 
-impl Frame {
-    fn followed_by(self, words: Words, round: Duration, now: Instant) -> Self {
+impl FrameHistory {
+    fn followed_by(self, words: FrameWords, round: Duration, now: Instant) -> Self {
         // Frames that waited in a socket come in a burst, but only after a silence that pays for it.
         let elapsed = now - self.at;
         let saved = if elapsed < round / 2 { self.credit } else { Duration::ZERO };

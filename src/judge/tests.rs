@@ -11,13 +11,13 @@ const TRIPS: Span = Span { start: 26, end: 42 };
 const VALUES: Span = Span { start: 300, end: 350 };
 const SECONDS: usize = 340;
 
-struct Bench {
+struct JudgeBench {
     judge: Judge,
     words: Vec<u16>,
     now: Instant,
 }
 
-impl Bench {
+impl JudgeBench {
     fn new(prepare: impl FnOnce(&mut [u16])) -> Self {
         let mut words = vec![0; 500];
         words[1] = 0x2000;
@@ -72,7 +72,7 @@ impl Bench {
 
 #[test]
 fn an_ordinary_trip_is_believed_at_first_sight() {
-    let mut bench = Bench::new(|_| ());
+    let mut bench = JudgeBench::new(|_| ());
     (bench.words[0], bench.words[26]) = (0x0505, 1 << 11);
     assert_eq!([bench.read(SUMMARY), bench.read(TRIPS)], [Verdict::Believe; 2]);
     (bench.words[0], bench.words[26]) = (0x0500, 0);
@@ -82,7 +82,7 @@ fn an_ordinary_trip_is_believed_at_first_sight() {
 
 #[test]
 fn what_no_controller_can_hold_is_rejected() {
-    let mut bench = Bench::new(|_| ());
+    let mut bench = JudgeBench::new(|_| ());
     assert_eq!(bench.give(SUMMARY, &[0xFFFF; 2]), Verdict::Reject(Nonsense::Filler(0xFFFF)));
     assert_eq!(bench.give(SUMMARY, &[0, 0xA000]), Verdict::Reject(Nonsense::Modes));
     assert_eq!(bench.give(TRIPS, &[0x5A5A; 16]), Verdict::Reject(Nonsense::Filler(0x5A5A)));
@@ -92,7 +92,7 @@ fn what_no_controller_can_hold_is_rejected() {
 
 #[test]
 fn a_named_bit_without_its_summary_is_believed_as_soon_as_it_is_confirmed() {
-    let mut bench = Bench::new(|_| ());
+    let mut bench = JudgeBench::new(|_| ());
     bench.words[26] = 1 << 11;
     assert_eq!(bench.settle(TRIPS), (Verdict::Believe, Duration::from_millis(150)));
     assert!(bench.judge.doubts.by_reason().any(|counted| counted == ("against_summary", 1)));
@@ -100,14 +100,14 @@ fn a_named_bit_without_its_summary_is_believed_as_soon_as_it_is_confirmed() {
 
 #[test]
 fn a_real_flood_is_believed_as_soon_as_it_is_confirmed() {
-    let mut bench = Bench::tripped();
+    let mut bench = JudgeBench::tripped();
     bench.words[27..30].copy_from_slice(&[0x0FF0, 0x1234, 0x00FF]);
     assert_eq!(bench.settle(TRIPS), (Verdict::Believe, Duration::from_millis(150)));
 }
 
 #[test]
 fn one_reply_of_zeros_is_set_aside_and_the_truth_is_believed_at_once() {
-    let mut bench = Bench::tripped();
+    let mut bench = JudgeBench::tripped();
     for span in [SUMMARY, TRIPS, VALUES] {
         assert_eq!(bench.give(span, &vec![0; span.len()]), Verdict::ReadAgain, "{span}");
         assert_eq!(bench.read(span), Verdict::Believe, "{span}");
@@ -116,7 +116,7 @@ fn one_reply_of_zeros_is_set_aside_and_the_truth_is_believed_at_once() {
 
 #[test]
 fn zeros_everywhere_end_in_rejection() {
-    let mut bench = Bench::tripped();
+    let mut bench = JudgeBench::tripped();
     bench.words.fill(0);
     let (verdict, took) = bench.settle(SUMMARY);
     assert!(verdict == Verdict::Reject(Nonsense::Zeros) && took < Duration::from_secs(3), "{verdict:?}");
@@ -124,7 +124,7 @@ fn zeros_everywhere_end_in_rejection() {
 
 #[test]
 fn a_mode_that_goes_while_the_clock_lives_on_ends_in_belief() {
-    let mut bench = Bench::new(|_| ());
+    let mut bench = JudgeBench::new(|_| ());
     bench.words[1] = 0;
     let (verdict, took) = bench.settle(SUMMARY);
     assert!(verdict == Verdict::Believe && took < Duration::from_secs(2), "{verdict:?}");
@@ -133,7 +133,7 @@ fn a_mode_that_goes_while_the_clock_lives_on_ends_in_belief() {
 
 #[test]
 fn frozen_words_are_a_stall_only_after_the_clock_has_run() {
-    let mut bench = Bench::new(|_| ());
+    let mut bench = JudgeBench::new(|_| ());
     bench.pass_seconds(20, |_| ());
     assert_eq!(bench.judge.stalled(), None);
     bench.pass_seconds(3, |words| words[SECONDS] += 1);
@@ -147,7 +147,7 @@ fn frozen_words_are_a_stall_only_after_the_clock_has_run() {
 
 #[test]
 fn a_clock_that_stops_while_other_words_move_is_no_stall_then_or_later() {
-    let mut bench = Bench::new(|_| ());
+    let mut bench = JudgeBench::new(|_| ());
     bench.pass_seconds(3, |words| words[SECONDS] += 1);
     bench.pass_seconds(15, |words| words[301] += 1);
     bench.pass_seconds(15, |_| ());

@@ -23,15 +23,15 @@ pub struct Dump {
     format: u32,
     pub model: String,
     /// Runs of words, by the address of the first.
-    words: BTreeMap<Start, Vec<u16>>,
+    words: BTreeMap<StartAddress, Vec<u16>>,
 }
 
 /// `70` or `input:70`.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 #[serde(try_from = "String")]
-struct Start(usize);
+struct StartAddress(usize);
 
-impl TryFrom<String> for Start {
+impl TryFrom<String> for StartAddress {
     type Error = &'static str;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
@@ -50,7 +50,7 @@ impl Dump {
     /// Gives its words to each of the station's devices.
     pub fn feed(&self, station: &Station, lifetime: Duration) {
         let mut runs: Vec<(usize, Vec<u16>)> = Vec::new();
-        for (&Start(start), words) in &self.words {
+        for (&StartAddress(start), words) in &self.words {
             match runs.last_mut() {
                 Some((first, run)) if *first + run.len() == start => run.extend(words),
                 _ => runs.push((start, words.clone())),

@@ -12,7 +12,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::alarm::Attention;
 use crate::config::Link;
-use crate::live::{Bus, Cause, Device, Report};
+use crate::live::{Bus, Cause, Device, DeviceNews};
 use crate::model::{Block, Change, Moment, Outcome, Side, now};
 use crate::profile::Write;
 
@@ -34,7 +34,7 @@ pub struct Station {
     pub bus: Arc<Bus>,
     pub orders: mpsc::Receiver<Order>,
     /// Takes what the detector finds. It must not block.
-    pub report: Box<dyn Fn(Report) + Send + Sync>,
+    pub report: Box<dyn Fn(DeviceNews) + Send + Sync>,
     pub clients: modbus::Clients,
     /// When to begin.
     pub start: Instant,
@@ -95,7 +95,7 @@ impl Station {
         lifetime: Duration,
     ) -> (Attention, Vec<Change>) {
         let (attention, report) = self.bus.devices[device].ingest(block, at, lifetime);
-        let changes = report.as_ref().map(Report::witnessed).unwrap_or_default();
+        let changes = report.as_ref().map(DeviceNews::witnessed).unwrap_or_default();
         report.into_iter().for_each(&self.report);
         (attention, changes)
     }

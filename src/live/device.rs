@@ -19,11 +19,11 @@ use crate::model::{
 #[derive(Debug)]
 pub struct Device {
     pub config: DeviceConfig,
-    state: Mutex<State>,
+    state: Mutex<DeviceState>,
 }
 
 #[derive(Debug)]
-struct State {
+struct DeviceState {
     readings: Readings,
     judge: Judge,
     detector: Detector,
@@ -35,7 +35,7 @@ struct State {
 
 /// What a read gives the journal.
 #[derive(Debug)]
-pub struct Report {
+pub struct DeviceNews {
     pub device: Arc<Device>,
     pub at: Moment,
     pub events: Vec<Event>,
@@ -43,7 +43,7 @@ pub struct Report {
     pub standing: Arc<Standing>,
 }
 
-impl Report {
+impl DeviceNews {
     fn followed_by(mut self, later: Self) -> Self {
         self.events.extend(later.events);
         Self { standing: later.standing, ..self }
@@ -70,7 +70,7 @@ impl Device {
                 .collect(),
             stalled: false,
         };
-        let state = State {
+        let state = DeviceState {
             readings,
             judge: Judge::new(profile.clone(), &standing),
             detector: Detector::new(profile.clone(), config.limits(), standing),
@@ -86,7 +86,7 @@ impl Device {
         if !self.config.check_replies {
             return Verdict::Believe;
         }
-        let State { judge, readings, .. } = &mut *self.state.lock();
+        let DeviceState { judge, readings, .. } = &mut *self.state.lock();
         judge.hear(block, padded, &readings.counters, now)
     }
 
@@ -106,7 +106,7 @@ impl Device {
         block: Block,
         at: Moment,
         lifetime: Duration,
-    ) -> (Attention, Option<Report>) {
+    ) -> (Attention, Option<DeviceNews>) {
         let mut state = self.state.lock();
         state.judge.remember(block, at.instant);
         let stalled = state.judge.stalled().map(|stalled| stalled && self.config.check_replies);
@@ -116,10 +116,10 @@ impl Device {
         let report = self.report(&mut state, findings, at, "Answering again");
         state.readings.stalled = stalled == Some(true);
         state.store(block, at, lifetime);
-        let State { detector, readings, .. } = &mut *state;
+        let DeviceState { detector, readings, .. } = &mut *state;
         let breaches = detector.observe_limits(|key| readings.by_key(key, at.instant), at.time);
         let reports = report.into_iter().chain(self.report(&mut state, breaches, at, ""));
-        (attention, reports.reduce(Report::followed_by))
+        (attention, reports.reduce(DeviceNews::followed_by))
     }
 
     /// Raises or clears one of its limits that has no rule. The event comes with the next read, so
@@ -129,7 +129,7 @@ impl Device {
     }
 
     /// Marks it offline: its values vanish and its alarms stay.
-    pub fn lose(self: &Arc<Self>, cause: &str, at: Moment) -> Option<Report> {
+    pub fn lose(self: &Arc<Self>, cause: &str, at: Moment) -> Option<DeviceNews> {
         let mut state = self.state.lock();
         let findings = state.detector.lose(at.time);
         let report = self.report(&mut state, findings, at, cause);
@@ -140,7 +140,7 @@ impl Device {
     }
 
     /// Notes that it is read by this route. Only a change gives a report.
-    pub fn reroute(self: &Arc<Self>, side: Side, link: &Link, at: Moment) -> Option<Report> {
+    pub fn reroute(self: &Arc<Self>, side: Side, link: &Link, at: Moment) -> Option<DeviceNews> {
         let mut state = self.state.lock();
         let findings = state.detector.reroute(side, at.time);
         self.report(&mut state, findings, at, &format!("Now read through {link}"))
@@ -148,11 +148,11 @@ impl Device {
 
     fn report(
         self: &Arc<Self>,
-        state: &mut State,
+        state: &mut DeviceState,
         findings: Findings,
         at: Moment,
         link_text: &str,
-    ) -> Option<Report> {
+    ) -> Option<DeviceNews> {
         if findings.changes.is_empty() && !findings.new_baseline {
             return None;
         }
@@ -170,7 +170,7 @@ impl Device {
             }
         };
         let events = findings.changes.into_iter().map(event).collect();
-        Some(Report { device: self.clone(), at, events, standing: state.detector.standing().clone() })
+        Some(DeviceNews { device: self.clone(), at, events, standing: state.detector.standing().clone() })
     }
 
     fn text_of(&self, change: &Change, sighting: Sighting) -> Option<String> {
@@ -218,7 +218,7 @@ impl Device {
     }
 }
 
-impl State {
+impl DeviceState {
     fn online(&self) -> bool {
         self.last_success.is_some() && self.trouble.is_none()
     }

@@ -15,11 +15,11 @@ pub struct Image {
     words: Vec<u16>,
     /// For each word, its place in `reads`.
     sources: Vec<u16>,
-    reads: Vec<Read>,
+    reads: Vec<Freshness>,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Read {
+struct Freshness {
     span: Span,
     at: Moment,
     expires: Instant,
@@ -41,7 +41,7 @@ impl Image {
     /// Stores a block that lies inside a range of the map.
     pub fn store(&mut self, block: Block, at: Moment, lifetime: Duration) {
         let Some(kept) = self.locate(block.span()) else { return };
-        let read = Read { span: block.span(), at, expires: at.instant + lifetime };
+        let read = Freshness { span: block.span(), at, expires: at.instant + lifetime };
         let same = self.reads.iter().position(|earlier| earlier.span == read.span);
         let superseded = |place: &usize| {
             !self.sources[self.locate(self.reads[*place].span).unwrap_or_default()].contains(&(*place as u16))

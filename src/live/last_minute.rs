@@ -18,13 +18,13 @@ const TOGETHER: Duration = Duration::from_millis(100);
 
 #[derive(Debug, Default)]
 pub struct LastMinute {
-    reads: VecDeque<Entry>,
+    reads: VecDeque<KeptRead>,
     /// The recorded words of those reads, end to end.
     words: VecDeque<u16>,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Entry {
+struct KeptRead {
     at: Moment,
     /// How long the device had been read by then, leaving out the gaps.
     watched: Duration,
@@ -32,7 +32,7 @@ struct Entry {
     len: u16,
 }
 
-impl Entry {
+impl KeptRead {
     fn recorded_spans(self, profile: &Profile) -> impl Iterator<Item = Span> {
         let span = Span::new(self.start as usize, self.len.into());
         profile.recorded.iter().filter_map(move |run| run.overlap(span))
@@ -48,7 +48,7 @@ impl LastMinute {
         while let Some(old) = self.reads.pop_front_if(|old| watched - old.watched > KEPT) {
             self.words.drain(..old.recorded_spans(profile).map(Span::len).sum::<usize>());
         }
-        let entry = Entry { at, watched, start: block.start as u32, len: block.words.len() as u16 };
+        let entry = KeptRead { at, watched, start: block.start as u32, len: block.words.len() as u16 };
         let before = self.words.len();
         for words in entry.recorded_spans(profile).filter_map(|span| block.get(span)) {
             self.words.extend(words);

@@ -18,7 +18,7 @@ const NOTHING: [&str; 0] = [];
 const LIVE: u16 = 1 << 6;
 const LATCH: u16 = 1 << 14;
 
-struct Set {
+struct SetWithLimit {
     device: Arc<Device>,
     image: Vec<u16>,
     at: Moment,
@@ -30,7 +30,7 @@ fn configured(limit: &str) -> DeviceConfig {
     Config::parse(&text, &Surroundings::default()).unwrap().buses.remove(0).devices.remove(0)
 }
 
-fn alarms(report: Option<Report>) -> Vec<String> {
+fn alarms(report: Option<DeviceNews>) -> Vec<String> {
     let edges = report.into_iter().flat_map(|report| report.events).filter_map(|event| match event.change {
         Change::Alarm { edge, alarm } => Some(format!("{} {edge}", alarm.id)),
         _ => None,
@@ -38,7 +38,7 @@ fn alarms(report: Option<Report>) -> Vec<String> {
     edges.collect()
 }
 
-impl Set {
+impl SetWithLimit {
     fn with(limit: &str) -> Self {
         let config = configured(limit);
         let image = vec![0; config.profile.size()];
@@ -74,7 +74,7 @@ impl Set {
 
 #[test]
 fn it_rises_past_its_level_and_clears_past_the_hysteresis() {
-    let mut set = Set::with(&format!("{LOW_OIL}hysteresis = 30"));
+    let mut set = SetWithLimit::with(&format!("{LOW_OIL}hysteresis = 30"));
     assert_eq!(set.oil(250.0), NOTHING);
     assert_eq!(set.oil(249.0), RAISED);
     assert_eq!(Condition::of(&set.device.view(set.at)), Condition::Warning);
@@ -85,7 +85,7 @@ fn it_rises_past_its_level_and_clears_past_the_hysteresis() {
 
 #[test]
 fn its_delay_must_be_borne_out_by_a_read_and_begins_anew_after_a_good_one() {
-    let mut set = Set::with(&format!("{LOW_OIL}for = '3s'"));
+    let mut set = SetWithLimit::with(&format!("{LOW_OIL}for = '3s'"));
     for pressure in [100.0, 100.0, 100.0, 400.0, 100.0] {
         assert_eq!(set.oil(pressure), NOTHING);
     }
@@ -95,7 +95,7 @@ fn its_delay_must_be_borne_out_by_a_read_and_begins_anew_after_a_good_one() {
 
 #[test]
 fn an_absent_value_neither_raises_nor_clears_it() {
-    let mut set = Set::with(LOW_OIL);
+    let mut set = SetWithLimit::with(LOW_OIL);
     assert_eq!(set.summary(0), NOTHING);
     assert_eq!(set.show(OIL, Value::Null), NOTHING);
     assert_eq!(set.oil(100.0), RAISED);
@@ -108,7 +108,7 @@ fn an_absent_value_neither_raises_nor_clears_it() {
 
 #[test]
 fn an_outage_does_not_count_toward_the_delay() {
-    let mut set = Set::with(&format!("{LOW_OIL}for = '2s'"));
+    let mut set = SetWithLimit::with(&format!("{LOW_OIL}for = '2s'"));
     set.oil(100.0);
     set.device.lose("no reply", set.at);
     set.at.instant += Duration::from_secs(60);
@@ -118,7 +118,7 @@ fn an_outage_does_not_count_toward_the_delay() {
 
 #[test]
 fn a_stop_or_a_start_between_two_reads_raises_nothing_while_running() {
-    let mut set = Set::with(&format!("{LOW_OIL}while = 'running'"));
+    let mut set = SetWithLimit::with(&format!("{LOW_OIL}while = 'running'"));
     let stop = [set.engine("running"), set.oil(0.0), set.engine("standby")];
     let start = [set.oil(0.0), set.engine("running"), set.oil(400.0)];
     assert_eq!([stop, start].concat().concat(), NOTHING);
@@ -128,7 +128,7 @@ fn a_stop_or_a_start_between_two_reads_raises_nothing_while_running() {
 
 #[test]
 fn a_limit_on_a_state_allows_each_that_it_lists() {
-    let mut set = Set::with("key = 'mode'\nnot = ['auto', 'semi_auto']");
+    let mut set = SetWithLimit::with("key = 'mode'\nnot = ['auto', 'semi_auto']");
     assert_eq!(set.show("mode", Value::text("semi_auto")), NOTHING);
     assert_eq!(set.show("mode", Value::text("manual")), RAISED);
     assert_eq!(set.show("mode", Value::text("auto")), CLEARED);
@@ -136,7 +136,7 @@ fn a_limit_on_a_state_allows_each_that_it_lists() {
 
 #[test]
 fn it_neither_explains_the_controllers_summary_bit_nor_waits_to_be_acknowledged() {
-    let mut set = Set::with(LOW_OIL);
+    let mut set = SetWithLimit::with(LOW_OIL);
     set.summary(0);
     assert_eq!(set.oil(100.0), RAISED);
     set.summary(LIVE | LATCH);
@@ -149,7 +149,7 @@ fn it_neither_explains_the_controllers_summary_bit_nor_waits_to_be_acknowledged(
 
 #[test]
 fn a_limit_without_a_rule_changes_only_when_it_is_decided() {
-    let mut set = Set::with(LOW_OIL);
+    let mut set = SetWithLimit::with(LOW_OIL);
     let mut decide = |active| {
         set.device.decide_limit(Alarm::limit(AlarmClass::Warning, "decided"), active);
         set.oil(400.0)

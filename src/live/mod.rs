@@ -15,7 +15,7 @@ mod tests;
 mod view;
 
 pub use self::condition::Condition;
-pub use self::device::{Device, Report};
+pub use self::device::{Device, DeviceNews};
 pub use self::health::{Cause, DURATION_BUCKETS, LinkHealth};
 pub use self::plant::{Bus, Plant};
 pub use self::raw::RawWords;

@@ -6,7 +6,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::view::View;
-use crate::analysis::verify::Read;
+use crate::analysis::verify::WordsRead;
 use crate::model::{Name, Span, Value, now};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -15,7 +15,7 @@ pub struct RawWords {
     /// Why there are no reads.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<Name>,
-    pub reads: Vec<Read>,
+    pub reads: Vec<WordsRead>,
 }
 
 impl RawWords {
@@ -28,8 +28,8 @@ impl RawWords {
     }
 }
 
-fn fresh_reads(view: &View) -> Vec<Read> {
-    let mut reads: Vec<Read> = Vec::new();
+fn fresh_reads(view: &View) -> Vec<WordsRead> {
+    let mut reads: Vec<WordsRead> = Vec::new();
     for word in view.profile().words.iter().flat_map(|range| range.range()) {
         let span = Span::new(word, 1);
         let (Some(words), Some(age)) = (view.words(span), view.oldest(&[span])) else { continue };
@@ -38,7 +38,7 @@ fn fresh_reads(view: &View) -> Vec<Read> {
             Some(read) if read.seconds == seconds && read.block().span().end == word => {
                 read.words.extend(words)
             }
-            _ => reads.push(Read {
+            _ => reads.push(WordsRead {
                 start: word,
                 seconds,
                 time: view.at.time.minus(age),

@@ -10,12 +10,12 @@ use crate::profile::built_in;
 
 const LIFETIME: Duration = Duration::from_millis(1500);
 
-struct Rig {
+struct DeviceRig {
     device: Arc<Device>,
     at: Moment,
 }
 
-impl Rig {
+impl DeviceRig {
     fn new(model: &str) -> Self {
         let profile = built_in(model).unwrap();
         let address = (*profile.addresses.start()).into();
@@ -29,7 +29,7 @@ impl Rig {
         self.at = Moment { instant: self.at.instant + duration, time: self.at.time.plus(duration) };
     }
 
-    fn read(&self, start: usize, words: &[u16]) -> Option<Report> {
+    fn read(&self, start: usize, words: &[u16]) -> Option<DeviceNews> {
         self.device.ingest(Block { start, words }, self.at, LIFETIME).1
     }
 
@@ -44,7 +44,7 @@ impl Rig {
 
 #[test]
 fn a_value_is_absent_before_it_is_read_and_once_it_is_stale() {
-    let mut rig = Rig::new("hpm6");
+    let mut rig = DeviceRig::new("hpm6");
     rig.read(243, &[5001]);
     assert_eq!(rig.device.view(rig.at).values().len(), 1);
     // The wall clock has no say in it.
@@ -57,7 +57,7 @@ fn a_value_is_absent_before_it_is_read_and_once_it_is_stale() {
 
 #[test]
 fn reads_that_overlap_keep_each_word_its_own_age() {
-    let mut rig = Rig::new("hpm6");
+    let mut rig = DeviceRig::new("hpm6");
     for round in 0..100 {
         rig.read(258, &[10, 20, 30]);
         rig.wait(1000);
@@ -69,7 +69,7 @@ fn reads_that_overlap_keep_each_word_its_own_age() {
 
 #[test]
 fn an_offline_device_loses_its_values_and_keeps_its_alarms() {
-    let rig = Rig::new("hpm6");
+    let rig = DeviceRig::new("hpm6");
     rig.read(24, &[1 << 4]);
     rig.read(243, &[5001]);
     let report = rig.device.lose("no reply", rig.at).unwrap();
@@ -83,7 +83,7 @@ fn an_offline_device_loses_its_values_and_keeps_its_alarms() {
 
 #[test]
 fn an_events_context_is_from_before_its_edge() {
-    let rig = Rig::new("hpm6");
+    let rig = DeviceRig::new("hpm6");
     let mut image = vec![0; 500];
     (image[272], image[273]) = (0xFE61, 0xFFFF);
     rig.read(0, &image);
@@ -96,7 +96,7 @@ fn an_events_context_is_from_before_its_edge() {
 
 #[test]
 fn a_counter_never_dips_but_a_lasting_lower_value_is_accepted() {
-    let mut rig = Rig::new("hpm6");
+    let mut rig = DeviceRig::new("hpm6");
     let shown = [(900, 0), (0, 500), (0, 3000), (901, 500), (7, 500), (7, 14_000), (8, 1000)].map(
         |(starts, after)| {
             rig.wait(after);
@@ -109,7 +109,7 @@ fn a_counter_never_dips_but_a_lasting_lower_value_is_accepted() {
 
 #[test]
 fn a_module_appears_once_it_has_shown_life_and_then_stays() {
-    let rig = Rig::new("hgm9420");
+    let rig = DeviceRig::new("hgm9420");
     let points = || rig.device.view(rig.at).values().keys().filter(|key| key.starts_with("ain8")).count();
     rig.read(600, &[0, 32766, 32767, 0, 0, 0, 0, 0]);
     assert_eq!(points(), 0);
@@ -120,7 +120,7 @@ fn a_module_appears_once_it_has_shown_life_and_then_stays() {
 
 #[test]
 fn a_gateway_whose_clock_stops_after_running_is_stalled() {
-    let mut rig = Rig::new("hgm8110");
+    let mut rig = DeviceRig::new("hgm8110");
     let mut round = |minute: u16, second: u16| {
         rig.wait(800);
         rig.read(0, &[0x0200, 0, 0, 0]);
@@ -141,7 +141,7 @@ fn a_gateway_whose_clock_stops_after_running_is_stalled() {
 
 #[test]
 fn a_device_keeps_a_minute_at_the_rate_it_was_read() {
-    let mut rig = Rig::new("hpm6");
+    let mut rig = DeviceRig::new("hpm6");
     for poll in 0..400 {
         rig.wait(498);
         rig.read(243, &[poll]);
@@ -159,7 +159,7 @@ fn a_device_keeps_a_minute_at_the_rate_it_was_read() {
 
 #[test]
 fn an_events_context_says_how_old_its_oldest_value_is() {
-    let mut rig = Rig::new("hpm6");
+    let mut rig = DeviceRig::new("hpm6");
     rig.read(243, &[5001]);
     rig.wait(900);
     rig.read(422, &[400]);

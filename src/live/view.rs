@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::image::Image;
-use crate::alarm::Reading;
+use crate::alarm::TimedValue;
 use crate::judge::{Counter, Doubts};
 use crate::model::catalogue::Kind;
 use crate::model::symptom::MAINS;
@@ -78,7 +78,7 @@ impl Readings {
     }
 
     /// The value of a key, and when it was read.
-    pub fn by_key(&self, key: &str, now: Instant) -> Reading {
+    pub fn by_key(&self, key: &str, now: Instant) -> TimedValue {
         let (value, read) = self.reading(self.profile.points.get_index_of(key)?, now)?;
         Some((value, read.instant))
     }

@@ -47,12 +47,12 @@ pub struct Job {
     promised: Duration,
     /// Whether it may be padded only with words that are known to be readable.
     pub careful: bool,
-    turn: Turn,
+    turn: Beat,
     strikes: u8,
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Turn {
+enum Beat {
     /// Not read yet: due this share of its period after the given time.
     First(Instant, f64),
     /// Due one period after the given time.
@@ -69,7 +69,7 @@ impl Job {
             asked_at: None,
             promised: Duration::MAX,
             careful: false,
-            turn: Turn::First(from, share),
+            turn: Beat::First(from, share),
             strikes: 0,
         }
     }
@@ -98,7 +98,7 @@ impl Job {
 
     /// Whether its last try got through.
     pub fn is_settled(&self) -> bool {
-        matches!(self.turn, Turn::After(_))
+        matches!(self.turn, Beat::After(_))
     }
 
     /// Whether one more failure is to be blamed on its words rather than on the link.
@@ -108,8 +108,8 @@ impl Job {
 
     fn due(&self, period: Duration) -> Instant {
         match self.turn {
-            Turn::First(from, share) => from + period.mul_f64(share),
-            Turn::After(last) => last + period,
+            Beat::First(from, share) => from + period.mul_f64(share),
+            Beat::After(last) => last + period,
         }
     }
 
@@ -147,14 +147,14 @@ impl Job {
         let skipped = now.saturating_duration_since(due).div_duration_f64(period) as u32;
         let beat = due + period * skipped;
         let keeps_beat = self.tier() == Tier::Summary || (due <= now && (on_time || self.is_unsummarised()));
-        self.turn = Turn::After(if keeps_beat { beat } else { now });
+        self.turn = Beat::After(if keeps_beat { beat } else { now });
         (self.urgent, self.strikes, self.asked_at, self.promised) = (false, 0, Some(asked_at), period);
         u64::from(skipped) + u64::from(now.saturating_duration_since(beat) > period / 5)
     }
 
     /// Sends it to the back of the queue. Only a failure without a reason is a `strike`.
     pub fn retry(&mut self, strike: bool, now: Instant) {
-        self.turn = Turn::First(now, 0.0);
+        self.turn = Beat::First(now, 0.0);
         self.strikes = self.strikes.saturating_add(strike.into());
     }
 }

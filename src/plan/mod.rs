@@ -92,7 +92,7 @@ pub struct Read {
 
 /// A good reply, and what the detector made of it.
 #[derive(Clone, Copy, Debug)]
-pub struct Reply<'a> {
+pub struct GoodReply<'a> {
     pub block: Block<'a>,
     /// What was seen to happen, without what was found to be so after a start or an outage.
     pub changes: &'a [Change],
@@ -166,7 +166,7 @@ impl Planner {
         read: Read,
         started: Instant,
         now: Instant,
-        reply: Reply,
+        reply: GoodReply,
     ) -> Option<Vec<Span>> {
         let mut changed = self.meter.record(read.sent.len(), now - started);
         let slave = &mut self.slaves[read.device];

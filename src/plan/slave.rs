@@ -15,7 +15,7 @@ use super::lengths::{Lengths, doubt};
 use super::refusals::Refusals;
 use super::schedule::Schedule;
 use super::trigger::Trigger;
-use super::{Read, Reply, Wire};
+use super::{GoodReply, Read, Wire};
 use crate::model::{AlarmClass, Span};
 use crate::profile::Profile;
 
@@ -164,7 +164,7 @@ impl Slave {
     }
 
     /// Takes in a good reply, and returns whether its demand may have changed.
-    pub fn heard(&mut self, read: Read, reply: Reply, now: Instant) -> bool {
+    pub fn heard(&mut self, read: Read, reply: GoodReply, now: Instant) -> bool {
         if self.contact.is_unheard() {
             self.schedule.lay_out(&self.refusals, self.contact.pause_ends.min(now));
         }

@@ -12,7 +12,7 @@ macro_rules! embed {
 pub const SOURCES: [(&str, &str); 6] = embed!("hgm9420", "hpm6", "hmc6", "hgm8110", "hgm8120", "hgm8152");
 
 #[derive(Deserialize)]
-struct Names {
+struct Aliases {
     #[serde(default)]
     aliases: Vec<String>,
 }
@@ -22,7 +22,7 @@ pub fn index_of(name: &str) -> Result<usize> {
     let plain = |name: &str| name.replace(['-', ' ', '_'], "").to_lowercase();
     let wanted = plain(name);
     let has_alias = |source: &str| {
-        parse_toml(source).is_ok_and(|Names { aliases }| aliases.iter().any(|alias| plain(alias) == wanted))
+        parse_toml(source).is_ok_and(|Aliases { aliases }| aliases.iter().any(|alias| plain(alias) == wanted))
     };
     SOURCES
         .iter()

@@ -37,11 +37,11 @@ pub struct Buses {
     runtime: Handle,
     journal: Journal,
     clients: Clients,
-    running: HashMap<String, Running>,
+    running: HashMap<String, RunningBus>,
     desks: watch::Sender<Desks>,
 }
 
-struct Running {
+struct RunningBus {
     bus: Arc<Bus>,
     orders: mpsc::Sender<Order>,
     task: JoinHandle<()>,
@@ -80,7 +80,7 @@ impl Buses {
         let outdated: Vec<_> =
             self.running.extract_if(|name, running| wanted.get(name) != Some(&&running.bus.config)).collect();
         let mut spare = HashMap::new();
-        for (name, Running { bus, task, .. }) in outdated {
+        for (name, RunningBus { bus, task, .. }) in outdated {
             task.abort();
             // Its port must be closed, and its last events reported, before a successor starts.
             _ = task.await;
@@ -107,7 +107,7 @@ impl Buses {
             self.running
                 .insert(config.name.clone(), self.start(Bus::with_devices(config.clone(), device), start));
         }
-        self.desks.send_replace(self.running.values().flat_map(Running::desks).collect());
+        self.desks.send_replace(self.running.values().flat_map(RunningBus::desks).collect());
         configs.iter().map(|config| self.running[&config.name].bus.clone()).collect()
     }
 
@@ -129,7 +129,7 @@ impl Buses {
         standings
     }
 
-    fn start(&self, bus: Arc<Bus>, start: Instant) -> Running {
+    fn start(&self, bus: Arc<Bus>, start: Instant) -> RunningBus {
         let (orders, inbox) = mpsc::channel(WAITING_ORDERS);
         let journal = self.journal.clone();
         let station = Station {
@@ -139,7 +139,7 @@ impl Buses {
             clients: self.clients.clone(),
             start,
         };
-        Running { bus, orders, task: self.runtime.spawn(link::run(station)) }
+        RunningBus { bus, orders, task: self.runtime.spawn(link::run(station)) }
     }
 
     pub fn stop(&mut self) {
@@ -147,7 +147,7 @@ impl Buses {
     }
 }
 
-impl Running {
+impl RunningBus {
     fn desks(&self) -> impl Iterator<Item = (Name, Desk)> {
         let desk = |(place, device): (usize, &Arc<Device>)| Desk {
             device: device.clone(),

@@ -29,14 +29,14 @@ const REQUEST_WAIT: Duration = Duration::from_secs(5);
 const ANSWER_WAIT: Duration = Duration::from_secs(120);
 
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Request {
+pub struct CommandRequest {
     pub device: String,
     pub command: String,
     pub value: Option<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Answer {
+pub struct CommandReply {
     pub outcome: Outcome,
     pub text: String,
 }
@@ -90,7 +90,7 @@ impl Drop for CommandSocket {
 }
 
 /// Sends a request to the service. An error means that nothing was sent.
-pub async fn ask(folder: &Path, request: &Request) -> Result<Answer> {
+pub async fn ask(folder: &Path, request: &CommandRequest) -> Result<CommandReply> {
     let connect = async { UnixStream::connect(inside(&File::open(folder)?)).await };
     let mut stream = connect.await.map_err(|error| {
         let advice = match error.kind() {
@@ -100,8 +100,10 @@ pub async fn ask(folder: &Path, request: &Request) -> Result<Answer> {
         anyhow::anyhow!("cannot reach {}: {error}; {advice}", folder.join(SOCKET_NAME).display())
     })?;
     send(&mut stream, request).await?;
-    let lost =
-        |cause| Answer { outcome: Outcome::Unknown, text: format!("the service did not answer: {cause}") };
+    let lost = |cause| CommandReply {
+        outcome: Outcome::Unknown,
+        text: format!("the service did not answer: {cause}"),
+    };
     Ok(receive(&mut stream, ANSWER_WAIT).await.unwrap_or_else(lost))
 }
 
@@ -119,7 +121,7 @@ async fn receive<T: DeserializeOwned>(stream: &mut UnixStream, patience: Duratio
 
 async fn attend(mut stream: UnixStream, desks: watch::Receiver<Desks>, journal: Journal) -> Result<()> {
     let uid = stream.peer_cred()?.uid();
-    let request: Request = receive(&mut stream, REQUEST_WAIT).await?;
+    let request: CommandRequest = receive(&mut stream, REQUEST_WAIT).await?;
     let event = |outcome, text: &str| {
         let change = Change::Command {
             command: printable(&request.command),
@@ -143,11 +145,11 @@ async fn attend(mut stream: UnixStream, desks: watch::Receiver<Desks>, journal: 
     };
     // If this write fails, the journal keeps the event and says so itself.
     _ = journal.commit(event(outcome, &text)).await;
-    send(&mut stream, &Answer { outcome, text }).await
+    send(&mut stream, &CommandReply { outcome, text }).await
 }
 
 /// Where an allowed command goes, what it does and what to send.
-fn vet(request: &Request, desks: &Desks) -> Result<(Desk, String, Vec<Write>)> {
+fn vet(request: &CommandRequest, desks: &Desks) -> Result<(Desk, String, Vec<Write>)> {
     let desk = desks
         .get(request.device.as_str())
         .with_context(|| unknown("device", &request.device, desks.keys()))?;

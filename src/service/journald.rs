@@ -14,9 +14,9 @@ use crate::input::printable;
 /// Each entry is addressed anew, so that a restart of journald goes unnoticed.
 const PATH: &str = "/run/systemd/journal/socket";
 
-pub struct Socket(UnixDatagram);
+pub struct JournaldSocket(UnixDatagram);
 
-impl Socket {
+impl JournaldSocket {
     /// Children inherit systemd's variable too, so it counts only if it names our own standard error.
     pub fn if_it_takes_stderr() -> Option<Self> {
         let ours = rustix::fs::fstat(io::stderr()).ok()?;
@@ -26,7 +26,7 @@ impl Socket {
     }
 }
 
-impl io::Write for Socket {
+impl io::Write for JournaldSocket {
     fn write(&mut self, entry: &[u8]) -> io::Result<usize> {
         self.0.send_to(entry, PATH)
     }
@@ -37,9 +37,9 @@ impl io::Write for Socket {
 }
 
 /// Writes an event as an entry. Its field `device` becomes `SGD_DEVICE`.
-pub struct Entry;
+pub struct EntryFormat;
 
-impl<S, N> FormatEvent<S, N> for Entry
+impl<S, N> FormatEvent<S, N> for EntryFormat
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
     N: for<'a> FormatFields<'a> + 'static,
@@ -53,15 +53,16 @@ where
             Level::TRACE => 7,
         };
         let target = event.metadata().target();
-        let mut fields = Fields(format!("PRIORITY={priority}\nSYSLOG_IDENTIFIER=sgd\nTARGET={target}\n"));
+        let mut fields =
+            EntryFields(format!("PRIORITY={priority}\nSYSLOG_IDENTIFIER=sgd\nTARGET={target}\n"));
         event.record(&mut fields);
         writer.write_str(&fields.0)
     }
 }
 
-struct Fields(String);
+struct EntryFields(String);
 
-impl Visit for Fields {
+impl Visit for EntryFields {
     fn record_str(&mut self, field: &Field, value: &str) {
         let prefix = if field.name() == "message" { "" } else { "SGD_" };
         self.0 += &format!("{prefix}{}={}\n", field.name().to_uppercase(), printable(value));

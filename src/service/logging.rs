@@ -26,7 +26,7 @@ pub fn init(output: impl Write + Send + 'static) -> WorkerGuard {
     let registry = tracing_subscriber::registry()
         .with(chosen.unwrap_or_else(|| Targets::new().with_default(Level::INFO)));
     let queue = NonBlockingBuilder::default().buffered_lines_limit(BUFFERED_LINES);
-    let socket = journald::Socket::if_it_takes_stderr();
+    let socket = journald::JournaldSocket::if_it_takes_stderr();
     let to_journald = socket.is_some();
     let (writer, guard) = match socket {
         Some(socket) => queue.finish(socket),
@@ -35,7 +35,7 @@ pub fn init(output: impl Write + Send + 'static) -> WorkerGuard {
     _ = DROPPED_LOG_LINES.set(writer.error_counter());
     let layer = tracing_subscriber::fmt::layer().with_writer(writer);
     if to_journald {
-        registry.with(layer.event_format(journald::Entry)).init();
+        registry.with(layer.event_format(journald::EntryFormat)).init();
         return guard;
     }
     // Each message says all that its fields do.

@@ -9,10 +9,10 @@ use crate::config::{Config, HeartbeatConfig, NotifyConfig, Reporting};
 use crate::export::{SharedTargetHealth, Sources, TargetHealth, notify};
 
 #[derive(Debug, Default)]
-pub struct Notifiers(Vec<Running>);
+pub struct Notifiers(Vec<RunningNotifier>);
 
 #[derive(Debug)]
-struct Running {
+struct RunningNotifier {
     duty: Duty,
     health: SharedTargetHealth,
     task: AbortHandle,
@@ -34,14 +34,14 @@ impl Notifiers {
         let mut old = std::mem::take(&mut self.0);
         for duty in duties {
             let unchanged = old.extract_if(.., |running| running.duty == duty).next();
-            self.0.push(unchanged.unwrap_or_else(|| Running::start(duty, sources.clone())));
+            self.0.push(unchanged.unwrap_or_else(|| RunningNotifier::start(duty, sources.clone())));
         }
         old.into_iter().for_each(|running| running.stop(config));
         *sources.notify.lock() = self.0.iter().map(|running| running.health.clone()).collect();
     }
 }
 
-impl Running {
+impl RunningNotifier {
     fn start(duty: Duty, sources: Sources) -> Self {
         let (name, format) = match &duty {
             Duty::Notify { target, .. } => (target.name.clone(), target.destination.format()),

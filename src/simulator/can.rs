@@ -9,9 +9,9 @@ use anyhow::{Result, anyhow, bail};
 use tracing::warn;
 
 use super::Shared;
-use super::plant::Plant;
+use super::plant::SimulatedPlant;
 use crate::config::Link;
-use crate::link::can::{Frame, Message, ROUND, Socket, candump};
+use crate::link::can::{CanPort, DataFrame, GatewayMessage, ROUND, candump};
 use crate::model::{Span, Time};
 use crate::profile::{Profile, WORDS_PER_FRAME, Write};
 
@@ -22,7 +22,7 @@ pub fn start(link: &Link, sets: Range<usize>, shared: Shared) -> Result<()> {
     match link.clone() {
         Link::Can(interface) => {
             _ = tokio::spawn(broadcast(
-                Socket::open(&interface).map_err(|cause| anyhow!(cause))?,
+                CanPort::open(&interface).map_err(|cause| anyhow!(cause))?,
                 sets,
                 shared,
             ))
@@ -38,8 +38,8 @@ pub fn start(link: &Link, sets: Range<usize>, shared: Shared) -> Result<()> {
 }
 
 /// The frames of one burst from every gateway that is on.
-fn burst(number: usize, sets: &Range<usize>, shared: &Shared) -> Vec<Frame> {
-    let Plant { sets: all, faults, random, .. } = &mut *shared.plant.lock();
+fn burst(number: usize, sets: &Range<usize>, shared: &Shared) -> Vec<DataFrame> {
+    let SimulatedPlant { sets: all, faults, random, .. } = &mut *shared.plant.lock();
     let controllers = all[sets.clone()].iter().map(|set| &set.controller);
     let mut frames = Vec::new();
     for controller in controllers.filter(|controller| controller.powered && *shared.plugged.borrow()) {
@@ -51,7 +51,8 @@ fn burst(number: usize, sets: &Range<usize>, shared: &Shared) -> Vec<Frame> {
             for (index, words) in round.iter().enumerate().skip(number % BURSTS * each).take(each) {
                 let words = faults.made_up_word(random).map_or(*words, |word| [word; WORDS_PER_FRAME]);
                 frames.push(
-                    Message::Words { start: index * WORDS_PER_FRAME, words }.encode(controller.address),
+                    GatewayMessage::Words { start: index * WORDS_PER_FRAME, words }
+                        .encode(controller.address),
                 );
             }
         }
@@ -87,7 +88,7 @@ fn log(path: &Path, sets: &Range<usize>, shared: &Shared) {
     }
 }
 
-async fn broadcast(socket: Socket, sets: Range<usize>, shared: Shared) {
+async fn broadcast(socket: CanPort, sets: Range<usize>, shared: Shared) {
     let mut ticks = tokio::time::interval(ROUND / BURSTS as u32);
     let mut number = 0;
     loop {
@@ -105,11 +106,12 @@ async fn broadcast(socket: Socket, sets: Range<usize>, shared: Shared) {
     }
 }
 
-fn obey(frame: Frame, sets: &Range<usize>, shared: &Shared) -> Option<Frame> {
-    let (address, Message::Command { code, data }) = frame.decode()? else { return None };
+fn obey(frame: DataFrame, sets: &Range<usize>, shared: &Shared) -> Option<DataFrame> {
+    let (address, GatewayMessage::Command { code, data }) = frame.decode()? else { return None };
     let mut plant = shared.plant.lock();
     let set = plant.sets[sets.clone()]
         .iter_mut()
         .find(|set| set.controller.address == address && set.controller.powered)?;
-    set.obey(Write::Gateway { code, data }).then(|| Message::Confirmation { code, data }.encode(address))
+    set.obey(Write::Gateway { code, data })
+        .then(|| GatewayMessage::Confirmation { code, data }.encode(address))
 }

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::Shared;
 use super::genset::Genset;
 use super::mishap::Mishap;
-use super::plant::Plant;
+use super::plant::SimulatedPlant;
 use crate::input::unknown;
 use crate::model::{AlarmClass, Time, Value, now};
 use crate::profile::parse_word;
@@ -58,7 +58,7 @@ pub fn carry_out(line: &str, shared: &Shared) -> Result<serde_json::Value> {
                 device == "all" || names.clone().any(|name| name == device),
                 unknown("device", device, names)
             );
-            let Plant { sets, mishaps, .. } = &mut *plant;
+            let SimulatedPlant { sets, mishaps, .. } = &mut *plant;
             let is_chosen = |set: &Genset| device == "all" || &*set.controller.name == device;
             for (place, set) in sets.iter_mut().enumerate().filter(|(_, set)| is_chosen(set)) {
                 match (verb, arguments) {

@@ -9,7 +9,7 @@ use crate::model::Value;
 use crate::model::symptom::ECU_FAULTS;
 
 #[derive(Clone, Copy, Debug)]
-enum Turn {
+enum Twist {
     Harm(fn(&mut Genset)),
     Alarm(AlarmClass, &'static str),
     /// The ECU adds the fault with this SPN to its list.
@@ -17,49 +17,49 @@ enum Turn {
 }
 
 /// Each turn, after the second in which it comes.
-type Script = &'static [(f64, Turn)];
+type Script = &'static [(f64, Twist)];
 
 const SCRIPTS: [(&str, Script); 5] = [
     (
         "overload",
         &[
-            (0.0, Turn::Harm(|set| set.damage.overloaded = true)),
-            (9.0, Turn::Alarm(Warning, "gen_overpower_1")),
-            (20.0, Turn::Alarm(Trip, "gen_overcurrent_1")),
+            (0.0, Twist::Harm(|set| set.damage.overloaded = true)),
+            (9.0, Twist::Alarm(Warning, "gen_overpower_1")),
+            (20.0, Twist::Alarm(Trip, "gen_overcurrent_1")),
         ],
     ),
     (
         "oil_loss",
         &[
-            (0.0, Turn::Harm(|set| set.damage.losing_oil = true)),
-            (9.0, Turn::Alarm(Warning, "low_oil_pressure")),
-            (22.0, Turn::Alarm(Shutdown, "low_oil_pressure")),
+            (0.0, Twist::Harm(|set| set.damage.losing_oil = true)),
+            (9.0, Twist::Alarm(Warning, "low_oil_pressure")),
+            (22.0, Twist::Alarm(Shutdown, "low_oil_pressure")),
         ],
     ),
     (
         "out_of_fuel",
         &[
-            (0.0, Turn::Harm(|set| set.damage.losing_fuel = true)),
-            (17.0, Turn::Alarm(Warning, "low_fuel_level")),
-            (24.0, Turn::Harm(|set| set.damage.faltering = true)),
-            (31.0, Turn::Alarm(Shutdown, "underspeed")),
+            (0.0, Twist::Harm(|set| set.damage.losing_fuel = true)),
+            (17.0, Twist::Alarm(Warning, "low_fuel_level")),
+            (24.0, Twist::Harm(|set| set.damage.faltering = true)),
+            (31.0, Twist::Alarm(Shutdown, "underspeed")),
         ],
     ),
     (
         "reverse_power",
         &[
-            (0.0, Turn::Harm(|set| set.damage.starved = true)),
-            (14.0, Turn::Alarm(Trip, "gen_reverse_power_1")),
+            (0.0, Twist::Harm(|set| set.damage.starved = true)),
+            (14.0, Twist::Alarm(Trip, "gen_reverse_power_1")),
         ],
     ),
     (
         "ecu_shutdown",
         &[
-            (0.0, Turn::Harm(|set| set.damage.overheating = true)),
-            (3.0, Turn::Code(111)),
-            (3.0, Turn::Alarm(Warning, "ecu_alarm")),
-            (22.0, Turn::Code(110)),
-            (22.0, Turn::Alarm(Shutdown, "ecu_alarm")),
+            (0.0, Twist::Harm(|set| set.damage.overheating = true)),
+            (3.0, Twist::Code(111)),
+            (3.0, Twist::Alarm(Warning, "ecu_alarm")),
+            (22.0, Twist::Code(110)),
+            (22.0, Twist::Alarm(Shutdown, "ecu_alarm")),
         ],
     ),
 ];
@@ -80,7 +80,7 @@ impl Mishap {
         let (_, script) = found.with_context(|| unknown("story", name, SCRIPTS.map(|(name, _)| name)))?;
         let profile = &set.controller.profile;
         for (_, turn) in *script {
-            if let Turn::Alarm(class, id) = turn {
+            if let Twist::Alarm(class, id) = turn {
                 let bit = profile.field(*class).and_then(|field| field.bits_of(id).next());
                 bit.with_context(|| {
                     format!("{} has no {class} `{id}`; try this story on hgm9420", profile.model)
@@ -97,9 +97,9 @@ impl Mishap {
             self.remaining.split_at(self.remaining.partition_point(|(at, _)| *at <= self.seconds));
         for (_, turn) in due {
             match *turn {
-                Turn::Harm(harm) => harm(set),
-                Turn::Alarm(class, id) => _ = set.controller.set_alarm(class, id, true),
-                Turn::Code(spn) => list_fault(set, spn),
+                Twist::Harm(harm) => harm(set),
+                Twist::Alarm(class, id) => _ = set.controller.set_alarm(class, id, true),
+                Twist::Code(spn) => list_fault(set, spn),
             }
         }
         self.remaining = later;

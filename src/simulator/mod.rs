@@ -27,7 +27,7 @@ use tokio::time::MissedTickBehavior;
 pub use self::directive::HELP as DIRECTIVES;
 pub use self::faults::{Faults, HELP as FAULTS};
 pub use self::past::Past;
-use self::plant::Plant;
+use self::plant::SimulatedPlant;
 use crate::config::{DeviceConfig, Line, Link};
 use crate::model::now;
 use crate::profile::Profile;
@@ -60,7 +60,7 @@ pub struct Simulator {
 
 #[derive(Clone, Debug)]
 struct Shared {
-    plant: Arc<Mutex<Plant>>,
+    plant: Arc<Mutex<SimulatedPlant>>,
     /// False while the cable is pulled.
     plugged: watch::Sender<bool>,
 }
@@ -84,7 +84,7 @@ impl Simulator {
     /// Starts the plant on the current runtime. A `calm` one runs every set and raises no alarm by itself.
     pub async fn start(segments: &[Segment], faults: Faults, calm: bool, seed: u64) -> Result<Self> {
         let shared = Shared {
-            plant: Arc::new(Plant::new(faults, calm, seed).into()),
+            plant: Arc::new(SimulatedPlant::new(faults, calm, seed).into()),
             plugged: watch::Sender::new(true),
         };
         let mut buses = Vec::new();
@@ -153,7 +153,7 @@ impl Simulator {
 
     /// Makes up a history of this plant in `folder`, which must have none.
     pub fn write_past(&self, past: Past, folder: &Path) -> Result<()> {
-        let Plant { sets, calm, .. } = &mut *self.plant.plant.lock();
+        let SimulatedPlant { sets, calm, .. } = &mut *self.plant.plant.lock();
         past.write(folder, sets, *calm)
     }
 

@@ -11,7 +11,7 @@ use super::story;
 use crate::config::DeviceConfig;
 
 #[derive(Debug)]
-pub struct Plant {
+pub struct SimulatedPlant {
     pub sets: Vec<Genset>,
     pub faults: Faults,
     pub mishaps: Vec<Mishap>,
@@ -22,7 +22,7 @@ pub struct Plant {
     age: Duration,
 }
 
-impl Plant {
+impl SimulatedPlant {
     pub fn new(faults: Faults, calm: bool, seed: u64) -> Self {
         let random = fastrand::Rng::with_seed(seed);
         let (sets, mishaps, requests) = Default::default();

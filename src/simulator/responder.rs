@@ -8,7 +8,7 @@ use tokio_modbus::{ExceptionCode, Request};
 
 use super::faults::Faults;
 use super::genset::Genset;
-use super::plant::Plant;
+use super::plant::SimulatedPlant;
 use crate::config::Line;
 use crate::link::modbus::frame::{
     EXCEPTION, Frame, Framing, READ, RTU_REQUEST_LEN, WRITE_COIL, WRITE_REGISTER, request_pdu, span_asked,
@@ -36,8 +36,8 @@ pub enum Response {
 }
 
 impl Responder {
-    pub fn respond(&self, request: Frame, plant: &mut Plant) -> Response {
-        let Plant { sets, faults, random, requests, .. } = plant;
+    pub fn respond(&self, request: Frame, plant: &mut SimulatedPlant) -> Response {
+        let SimulatedPlant { sets, faults, random, requests, .. } = plant;
         let function = request.pdu.first().copied().unwrap_or_default();
         *requests.entry(function).or_default() += 1;
         let made_up = faults.made_up_word(random);

@@ -9,9 +9,9 @@ use crate::model::AlarmClass::{self, Trip, Warning};
 const LENGTH: u64 = 120;
 
 /// The second in which it happens, the set that it happens to, and what.
-type Scene = (u64, usize, fn(&mut Genset));
+type Episode = (u64, usize, fn(&mut Genset));
 
-const SCENES: [Scene; 17] = [
+const SCENES: [Episode; 17] = [
     (1, 1, |set| set.wanted = true),
     (4, 2, |set| set.wanted = true),
     (4, 4, |set| set.damage.overheating = true),

@@ -10,7 +10,7 @@ use tracing::warn;
 
 use super::database::{Database, DiskError, DiskHealth, Migrations, bytes_used};
 pub use super::update::Update;
-use super::worker::{Reply, Tended, Worker};
+use super::worker::{PendingResult, Tended, Worker};
 use crate::model::json;
 
 const MIGRATIONS: Migrations = &[
@@ -84,7 +84,7 @@ impl Backlog {
     }
 
     /// The oldest chunk after `after`.
-    pub fn next(&self, after: u64) -> Reply<Fetched> {
+    pub fn next(&self, after: u64) -> PendingResult<Fetched> {
         self.worker.ask(move |spool| spool.next(after))
     }
 

@@ -10,4 +10,4 @@ mod witness;
 mod worker;
 
 pub use self::database::DiskHealth;
-pub use self::worker::Reply;
+pub use self::worker::PendingResult;

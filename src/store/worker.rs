@@ -17,19 +17,19 @@ pub trait Tended: Send + 'static {
     fn tend(&mut self) -> Duration;
 }
 
-type Job<T> = Box<dyn FnOnce(&mut T) + Send>;
+type Work<T> = Box<dyn FnOnce(&mut T) + Send>;
 
 #[derive(Debug)]
 pub struct Worker<T> {
-    jobs: mpsc::Sender<Job<T>>,
+    jobs: mpsc::Sender<Work<T>>,
     queued: Arc<AtomicUsize>,
 }
 
 /// The result of a job that has been queued.
 #[derive(Debug)]
-pub struct Reply<R>(oneshot::Receiver<R>);
+pub struct PendingResult<R>(oneshot::Receiver<R>);
 
-impl<R> Future for Reply<R> {
+impl<R> Future for PendingResult<R> {
     type Output = R;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<R> {
@@ -46,7 +46,7 @@ impl<T> Clone for Worker<T> {
 impl<T: Tended> Worker<T> {
     /// The thread ends when the last handle is dropped.
     pub fn spawn(name: &str, mut owned: T) -> std::io::Result<Self> {
-        let (jobs, inbox) = mpsc::channel::<Job<T>>();
+        let (jobs, inbox) = mpsc::channel::<Work<T>>();
         std::thread::Builder::new().name(name.into()).spawn(move || {
             loop {
                 match inbox.recv_timeout(owned.tend()) {
@@ -82,9 +82,9 @@ impl<T: Tended> Worker<T> {
     }
 
     /// Queues the job at once; the future gives its result.
-    pub fn ask<R: Send + 'static>(&self, job: impl FnOnce(&mut T) -> R + Send + 'static) -> Reply<R> {
+    pub fn ask<R: Send + 'static>(&self, job: impl FnOnce(&mut T) -> R + Send + 'static) -> PendingResult<R> {
         let (answer, answered) = oneshot::channel();
         self.tell(move |owned| _ = answer.send(job(owned)));
-        Reply(answered)
+        PendingResult(answered)
     }
 }

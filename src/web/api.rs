@@ -10,9 +10,9 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use serde::Deserialize;
 
-use super::coding::Coding;
+use super::coding::ContentCoding;
 use super::format::{CSV, Format, JSON};
-use super::rationing::{Answer, Lane, Refusal};
+use super::rationing::{HttpAnswer, Lane, Refusal};
 use crate::export::{BusStatus, Health, Sources, csv, prometheus};
 use crate::live::{Device, Meta, RawWords, Snapshot};
 use crate::model::{AlarmClass, Moment, Name, Time, json};
@@ -86,8 +86,8 @@ fn unavailable(cause: Unreadable) -> Refusal {
     (StatusCode::SERVICE_UNAVAILABLE, format!("{cause}; try again\n"))
 }
 
-async fn metrics(State(api): State<Arc<Api>>, headers: HeaderMap) -> Answer {
-    let (turn, coding) = (api.scrapes.turn().await?, Coding::accepted_by(&headers));
+async fn metrics(State(api): State<Arc<Api>>, headers: HeaderMap) -> HttpAnswer {
+    let (turn, coding) = (api.scrapes.turn().await?, ContentCoding::accepted_by(&headers));
     let scrape = move || {
         let mut text = String::new();
         prometheus::scrape(&api.sources, &mut text);
@@ -102,7 +102,7 @@ async fn health(State(api): State<Arc<Api>>) -> Response {
     (status, [(header::CONTENT_TYPE, JSON)], json(&health)).into_response()
 }
 
-async fn buses(State(api): State<Arc<Api>>) -> Answer {
+async fn buses(State(api): State<Arc<Api>>) -> HttpAnswer {
     let plant = api.sources.plant();
     api.lane
         .turn()
@@ -115,7 +115,7 @@ fn snapshot(site: &Name, device: &Device) -> String {
     json(&Snapshot::new(site, &device.config, &device.view(Moment::now())))
 }
 
-async fn devices(State(api): State<Arc<Api>>) -> Answer {
+async fn devices(State(api): State<Arc<Api>>) -> HttpAnswer {
     let plant = api.sources.plant();
     api.lane
         .turn()
@@ -124,25 +124,25 @@ async fn devices(State(api): State<Arc<Api>>) -> Answer {
         .await
 }
 
-async fn about_device(api: &Api, name: &str, build: fn(&Name, &Device) -> String) -> Answer {
+async fn about_device(api: &Api, name: &str, build: fn(&Name, &Device) -> String) -> HttpAnswer {
     let plant = api.sources.plant();
     let device = plant.devices().find(|device| &*device.config.name == name).cloned();
     let device = device.ok_or((StatusCode::NOT_FOUND, "no device has that name\n".into()))?;
     api.lane.turn().await?.answer(JSON, move || build(&plant.site, &device)).await
 }
 
-async fn device(State(api): State<Arc<Api>>, Path(name): Path<String>) -> Answer {
+async fn device(State(api): State<Arc<Api>>, Path(name): Path<String>) -> HttpAnswer {
     about_device(&api, &name, snapshot).await
 }
 
-async fn meta(State(api): State<Arc<Api>>, Path(name): Path<String>) -> Answer {
+async fn meta(State(api): State<Arc<Api>>, Path(name): Path<String>) -> HttpAnswer {
     about_device(&api, &name, |site, device| {
         json(&Meta::new(site, &device.config, &device.view(Moment::now())))
     })
     .await
 }
 
-async fn samples(State(api): State<Arc<Api>>, Path(name): Path<String>) -> Answer {
+async fn samples(State(api): State<Arc<Api>>, Path(name): Path<String>) -> HttpAnswer {
     about_device(&api, &name, |_, device| {
         let now = Moment::now();
         json(&device.samples(now, now.instant.checked_sub(LAST_MINUTE), now.instant))
@@ -150,7 +150,7 @@ async fn samples(State(api): State<Arc<Api>>, Path(name): Path<String>) -> Answe
     .await
 }
 
-async fn words(State(api): State<Arc<Api>>, Path(name): Path<String>) -> Answer {
+async fn words(State(api): State<Arc<Api>>, Path(name): Path<String>) -> HttpAnswer {
     about_device(&api, &name, |_, device| json(&RawWords::new(&device.view(Moment::now())))).await
 }
 
@@ -159,7 +159,7 @@ async fn events(
     Query(query): Query<EventQuery>,
     Query(output): Query<FormatQuery>,
     headers: HeaderMap,
-) -> Answer {
+) -> HttpAnswer {
     let format = Format::of_data(output.format, &headers)?;
     let filter = Filter {
         after: query.after.unwrap_or_default(),
@@ -192,11 +192,11 @@ async fn record_as_asked(
     Path(id): Path<u64>,
     Query(query): Query<FormatQuery>,
     headers: HeaderMap,
-) -> Answer {
+) -> HttpAnswer {
     record(api, id, Format::of_data(query.format, &headers)?, query.bom).await
 }
 
-async fn record(api: Arc<Api>, id: u64, format: Format, bom: bool) -> Answer {
+async fn record(api: Arc<Api>, id: u64, format: Format, bom: bool) -> HttpAnswer {
     let turn = api.lane.turn().await?;
     let missing = || {
         (

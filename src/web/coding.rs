@@ -11,12 +11,12 @@ use flate2::write::GzEncoder;
 const LEVEL: u32 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Coding {
+pub enum ContentCoding {
     Plain,
     Gzip,
 }
 
-impl Coding {
+impl ContentCoding {
     pub fn accepted_by(request: &HeaderMap) -> Self {
         let lists =
             request.get_all(header::ACCEPT_ENCODING).into_iter().filter_map(|list| list.to_str().ok());

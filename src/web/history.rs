@@ -14,21 +14,21 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::format::{CSV, Format, HTML, JSON};
-use super::rationing::{Answer, Lane, Refusal, Turn};
+use super::rationing::{HttpAnswer, Lane, Refusal, Turn};
 use crate::analysis::report::Period;
 use crate::config::DeviceConfig;
 use crate::export::log::Log;
 use crate::export::{Sources, csv, report, series};
 use crate::input::{Interval, unknown};
 use crate::model::{Name, Time, json};
-use crate::store::history::{Reader, kept};
+use crate::store::history::{HistoryReader, kept};
 
 const DAY: Duration = Duration::from_secs(86_400);
 const DEFAULT_ENTRIES: usize = 1000;
 const MOST_ENTRIES: usize = 10_000;
 
 #[derive(Debug)]
-struct Api {
+struct HistoryApi {
     sources: Sources,
     /// A lane of its own, so that a long query holds up no live view.
     lane: Lane,
@@ -37,7 +37,7 @@ struct Api {
 /// What these routes take. A parameter that is empty counts as not given.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
-struct Terms {
+struct HistoryTerms {
     device: String,
     keys: String,
     month: String,
@@ -66,7 +66,7 @@ pub fn routes(sources: Sources) -> Router {
         .route("/api/runs", log_route(Log::Runs))
         .route("/api/outages", log_route(Log::Outages))
         .route("/api/report", get(report))
-        .with_state(Arc::new(Api { sources, lane: Lane::new() }))
+        .with_state(Arc::new(HistoryApi { sources, lane: Lane::new() }))
 }
 
 fn bad(cause: impl Display) -> Refusal {
@@ -90,7 +90,7 @@ fn given(text: &str) -> Option<&str> {
     Some(text).filter(|text| !text.is_empty())
 }
 
-impl Api {
+impl HistoryApi {
     async fn turn(&self) -> Result<Turn, Refusal> {
         if !self.sources.history.is_enabled() {
             return Err((StatusCode::NOT_FOUND, "the history is off; set history.enabled\n".into()));
@@ -98,7 +98,7 @@ impl Api {
         self.lane.turn().await
     }
 
-    fn times(&self, terms: &Terms) -> Result<(Option<Time>, Option<Time>), Refusal> {
+    fn times(&self, terms: &HistoryTerms) -> Result<(Option<Time>, Option<Time>), Refusal> {
         let parse = |name, text| {
             let zone = self.sources.history.zone();
             // The `+` of an offset arrives as a space, unless it was escaped.
@@ -134,7 +134,11 @@ impl Api {
     }
 }
 
-async fn history(State(api): State<Arc<Api>>, Query(terms): Query<Terms>, headers: HeaderMap) -> Answer {
+async fn history(
+    State(api): State<Arc<HistoryApi>>,
+    Query(terms): Query<HistoryTerms>,
+    headers: HeaderMap,
+) -> HttpAnswer {
     let format = Format::of_data(terms.format, &headers)?;
     let (since, until) = api.times(&terms)?;
     // A bare number is seconds, as Prometheus has it.
@@ -154,7 +158,8 @@ async fn history(State(api): State<Arc<Api>>, Query(terms): Query<Terms>, header
     let keys = if asked.is_empty() { own } else { asked.into_iter().collect() };
     let until = until.unwrap_or_else(Time::now);
     let span = since.unwrap_or(until.minus(DAY))..until;
-    let request = series::Request::new(device, keys, span, step, api.sources.history.zone()).map_err(bad)?;
+    let request =
+        series::SeriesRequest::new(device, keys, span, step, api.sources.history.zone()).map_err(bad)?;
     let (series, turn) =
         see_through(turn, async move { api.sources.history.read(move |reader| request.read(reader)).await })
             .await?;
@@ -164,7 +169,7 @@ async fn history(State(api): State<Arc<Api>>, Query(terms): Query<Terms>, header
     }
 }
 
-async fn keys(State(api): State<Arc<Api>>) -> Answer {
+async fn keys(State(api): State<Arc<HistoryApi>>) -> HttpAnswer {
     let plant = api.sources.plant();
     let list = move || {
         let mut keys: IndexMap<&str, Key> = IndexMap::new();
@@ -185,7 +190,7 @@ async fn keys(State(api): State<Arc<Api>>) -> Answer {
     api.turn().await?.answer(JSON, list).await
 }
 
-async fn log(api: Arc<Api>, log: Log, terms: Terms, headers: HeaderMap) -> Answer {
+async fn log(api: Arc<HistoryApi>, log: Log, terms: HistoryTerms, headers: HeaderMap) -> HttpAnswer {
     let format = Format::of_data(terms.format, &headers)?;
     let (since, until) = api.times(&terms)?;
     let limit = terms.limit.unwrap_or(DEFAULT_ENTRIES);
@@ -198,8 +203,9 @@ async fn log(api: Arc<Api>, log: Log, terms: Terms, headers: HeaderMap) -> Answe
         None => Vec::new(),
     };
     let span = since.unwrap_or(Time(i64::MIN))..until.unwrap_or(Time(i64::MAX));
-    let query =
-        move |reader: Reader| reader.newest_of_log(span.clone(), &devices, limit, |entry| log.holds(entry));
+    let query = move |reader: HistoryReader| {
+        reader.newest_of_log(span.clone(), &devices, limit, |entry| log.holds(entry))
+    };
     let (entries, turn) = see_through(turn, async move { api.sources.history.read(query).await }).await?;
     match format {
         Format::Csv => turn.answer(CSV, move || csv::marked(log.csv(&entries), terms.bom)).await,
@@ -207,7 +213,11 @@ async fn log(api: Arc<Api>, log: Log, terms: Terms, headers: HeaderMap) -> Answe
     }
 }
 
-async fn report(State(api): State<Arc<Api>>, Query(terms): Query<Terms>, headers: HeaderMap) -> Answer {
+async fn report(
+    State(api): State<Arc<HistoryApi>>,
+    Query(terms): Query<HistoryTerms>,
+    headers: HeaderMap,
+) -> HttpAnswer {
     let (since, until) = api.times(&terms)?;
     let period = Period::new(given(&terms.month), since, until, api.sources.history.zone(), Time::now())
         .map_err(bad)?;

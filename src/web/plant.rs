@@ -13,7 +13,7 @@ use crate::model::{Moment, Time, json};
 use crate::profile::DeviceKind;
 
 #[derive(Debug, Deserialize)]
-struct Terms {
+struct PlantTerms {
     /// The set of which every value is wanted. Of the others, only core and recorded values are given.
     detail: Option<String>,
 }
@@ -27,7 +27,7 @@ struct Overview {
 
 pub fn routes(sources: Sources) -> Router {
     let lane = Lane::new();
-    let answer = async move |Query(Terms { detail })| {
+    let answer = async move |Query(PlantTerms { detail })| {
         lane.turn().await?.answer(JSON, move || json(&overview(&sources, detail.as_deref()))).await
     };
     Router::new().route("/api/plant", get(answer))

@@ -11,7 +11,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 const ALLOWANCE: usize = 32 << 20;
 
 pub type Refusal = (StatusCode, String);
-pub type Answer = Result<Response, Refusal>;
+pub type HttpAnswer = Result<Response, Refusal>;
 
 #[derive(Clone, Debug)]
 pub struct Lane {
@@ -54,7 +54,7 @@ impl Turn {
         self,
         content_type: &'static str,
         build: impl FnOnce() -> Body + Send + 'static,
-    ) -> Answer {
+    ) -> HttpAnswer {
         // The turn goes along, as the work goes on even if the client hangs up.
         let (bytes, _turn) =
             tokio::task::spawn_blocking(|| (build().into(), self.turn)).await.map_err(busy)?;

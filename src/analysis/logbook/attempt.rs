@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::entry::{Cause, Run, RunOutcome, Trip};
-use super::observation::{Engine, Observation, Stamp, Window};
+use super::entry::{Run, RunOutcome, RunTrip, StartCause};
+use super::observation::{EngineState, Observation, Stamp, TimeWindow};
 use crate::analysis::rollup::{Spread, Sum, Totals, rounded};
 
 /// Under this load a diesel fouls, and a test does not count.
@@ -24,11 +24,11 @@ const MOST_TRIPS: usize = 1000;
 pub struct Attempt {
     pub start: Stamp,
     /// `None` if it was already under way when first seen.
-    pub began: Option<Window>,
+    pub began: Option<TimeWindow>,
     pub end: Option<Stamp>,
-    pub cause: Cause,
+    pub cause: StartCause,
     /// What its time to load counts from.
-    pub called_for: Option<Window>,
+    pub called_for: Option<TimeWindow>,
     pub totals: Totals,
     pub hour_meter: [Option<f64>; 2],
     pub coolant_at_start: Option<f64>,
@@ -39,7 +39,7 @@ pub struct Attempt {
     failure_told: bool,
     /// When it tripped, unless it has been put on load since.
     tripped_at: Option<f64>,
-    trips: Vec<Trip>,
+    trips: Vec<RunTrip>,
     to_load: Option<(f64, f64)>,
     loaded_seconds: f64,
     kilowatts: Option<Spread>,
@@ -63,7 +63,7 @@ pub enum Progress {
 }
 
 impl Attempt {
-    pub fn new(start: Stamp, began: Option<Window>) -> Self {
+    pub fn new(start: Stamp, began: Option<TimeWindow>) -> Self {
         Self { start, began, interrupted: began.is_none(), ..Self::default() }
     }
 
@@ -71,8 +71,8 @@ impl Attempt {
     pub fn follow(&mut self, seen: &Observation, load: Option<f64>, seconds: f64) {
         self.progress = self.progress.max(match seen.engine.map(|engine| engine.value) {
             _ if seen.is_loaded() => Progress::Loaded,
-            Some(Engine::Running) => Progress::Ran,
-            Some(Engine::Cranking) => Progress::Cranked,
+            Some(EngineState::Running) => Progress::Ran,
+            Some(EngineState::Cranking) => Progress::Cranked,
             _ => Progress::Prepared,
         });
         if seen.is_loaded() {
@@ -93,7 +93,7 @@ impl Attempt {
         self.stepped_load |= done.count() == STEPPED_LOAD.len();
     }
 
-    pub fn took_load(&mut self, closed: Window) {
+    pub fn took_load(&mut self, closed: TimeWindow) {
         if self.progress < Progress::Loaded && !self.interrupted {
             self.to_load = self.called_for.map(|called| closed.since(called));
         }
@@ -107,7 +107,7 @@ impl Attempt {
     }
 
     /// Of the alarms that one fault raises, only the first is a trip.
-    pub fn trip(&mut self, trip: Trip, now: Stamp) {
+    pub fn trip(&mut self, trip: RunTrip, now: Stamp) {
         if self.tripped_at.replace(now.clock).is_none() && self.trips.len() < MOST_TRIPS {
             self.trips.push(trip);
         }
@@ -115,7 +115,7 @@ impl Attempt {
 
     /// Whether it is a test, or has shown as much as a monthly one would.
     pub fn serves_as_test(&self) -> bool {
-        self.cause == Cause::Test || self.longest_held >= Some(MONTHLY_TEST_SECONDS)
+        self.cause == StartCause::Test || self.longest_held >= Some(MONTHLY_TEST_SECONDS)
     }
 
     pub fn fail(&mut self) {

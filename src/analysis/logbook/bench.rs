@@ -1,14 +1,14 @@
 //! A set on a test bench, whose true hours, energy and fuel follow from arithmetic.
 
-use super::observation::{Count, Engine};
-use super::{Logbook, Observation, Postings, Read};
+use super::observation::{CounterValue, EngineState};
+use super::{Aged, Logbook, Observation, Postings};
 use crate::analysis::upkeep::Upkeep;
 use crate::model::{Alarm, AlarmClass, Change, Edge, Event, Time};
 
 pub const LITRES_A_KWH: f64 = 0.25;
 
 #[derive(Debug)]
-pub struct Bench {
+pub struct LogbookBench {
     pub logbook: Logbook,
     pub upkeep: Upkeep,
     /// What was posted, and at which time.
@@ -26,11 +26,11 @@ pub struct Bench {
     pub in_sight: bool,
     /// Whether the service has looked since it started.
     pub has_looked: bool,
-    engine: Engine,
+    engine: EngineState,
     kilowatts: f64,
 }
 
-impl Bench {
+impl LogbookBench {
     /// A set of 500 kW in standby.
     pub fn new(name: &str, time: Time) -> Self {
         let mut bench = Self {
@@ -45,7 +45,7 @@ impl Bench {
             steps: [0.0001, 1.0, 0.1, 1.0],
             in_sight: true,
             has_looked: false,
-            engine: Engine::Stopped,
+            engine: EngineState::Stopped,
             kilowatts: 0.0,
         };
         bench.look(0.0);
@@ -53,16 +53,16 @@ impl Bench {
     }
 
     pub fn stand(&mut self, seconds: f64) -> &mut Self {
-        self.spend(Engine::Stopped, 0.0, seconds)
+        self.spend(EngineState::Stopped, 0.0, seconds)
     }
 
     pub fn crank(&mut self, seconds: f64) -> &mut Self {
-        self.spend(Engine::Cranking, 0.0, seconds)
+        self.spend(EngineState::Cranking, 0.0, seconds)
     }
 
     /// The breaker is closed unless the load is 0.
     pub fn carry(&mut self, kilowatts: f64, seconds: f64) -> &mut Self {
-        self.spend(Engine::Running, kilowatts, seconds)
+        self.spend(EngineState::Running, kilowatts, seconds)
     }
 
     pub fn with(&mut self, change: impl FnOnce(&mut Self)) -> &mut Self {
@@ -83,12 +83,12 @@ impl Bench {
     }
 
     /// It is looked at half a second after each change, and then at least once a minute.
-    fn spend(&mut self, engine: Engine, kilowatts: f64, seconds: f64) -> &mut Self {
-        self.lifetime[1] += f64::from(engine == Engine::Running && self.engine != Engine::Running);
+    fn spend(&mut self, engine: EngineState, kilowatts: f64, seconds: f64) -> &mut Self {
+        self.lifetime[1] += f64::from(engine == EngineState::Running && self.engine != EngineState::Running);
         (self.engine, self.kilowatts) = (engine, kilowatts);
         let (mut left, mut step) = (seconds, 0.5_f64);
         while left > 0.0 {
-            let hours = if engine == Engine::Running { step / 3600.0 } else { 0.0 };
+            let hours = if engine == EngineState::Running { step / 3600.0 } else { 0.0 };
             let gains = [hours, 0.0, kilowatts * hours, kilowatts * hours * LITRES_A_KWH];
             self.lifetime.iter_mut().zip(gains).for_each(|(count, gain)| *count += gain);
             self.look(step);
@@ -109,13 +109,13 @@ impl Bench {
 
     fn observation(&self) -> Observation {
         let count = |place: usize| match self.steps[place] {
-            0.0 => Count::Absent,
-            step => Count::Read((self.lifetime[place] / step + 1e-6).floor() * step),
+            0.0 => CounterValue::Absent,
+            step => CounterValue::Read((self.lifetime[place] / step + 1e-6).floor() * step),
         };
         Observation {
-            engine: Some(Read { value: self.engine, age: 0.0 }),
-            on_load: Some(Read { value: self.kilowatts > 0.0, age: 0.0 }),
-            mains_normal: self.mains.map(|value| Read { value, age: 0.0 }),
+            engine: Some(Aged { value: self.engine, age: 0.0 }),
+            on_load: Some(Aged { value: self.kilowatts > 0.0, age: 0.0 }),
+            mains_normal: self.mains.map(|value| Aged { value, age: 0.0 }),
             mode: Some(self.mode.into()),
             kilowatts: Some(self.kilowatts),
             fuel_percent: self.fuel_percent,

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::observation::{Count, Stamp};
+use super::observation::{CounterValue, Stamp};
 use crate::analysis::rollup::{Basis, Sum, Totals};
 
 /// In the order of `Observation::counters`.
@@ -25,13 +25,13 @@ const MOST_STARTS_AN_HOUR: f64 = 120.0;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Counters {
-    counters: [Counter; 4],
+    counters: [BookedCounter; 4],
     /// The finest step, in hours, that the hour meter has shown.
     hour_step: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-struct Counter {
+struct BookedCounter {
     last: Option<(f64, Stamp)>,
     /// How much more has been credited than it has gained.
     lead: f64,
@@ -68,7 +68,7 @@ impl Counters {
 
     pub fn advance(
         &mut self,
-        readings: [Count; 4],
+        readings: [CounterValue; 4],
         estimates: Estimates,
         rated_kilowatts: Option<f64>,
         now: Stamp,
@@ -96,7 +96,7 @@ impl Counters {
     }
 }
 
-impl Counter {
+impl BookedCounter {
     fn is_awaited(&self, now: Stamp) -> bool {
         self.interrupted.is_some_and(|resumed| now.clock - resumed < PATIENCE_SECONDS)
     }
@@ -113,18 +113,19 @@ impl Counter {
     fn advance(
         &mut self,
         sum: Sum,
-        reading: Count,
+        reading: CounterValue,
         estimate: Option<(f64, Basis)>,
         step: f64,
         now: Stamp,
         gain: &mut Gain,
     ) {
         let estimated = estimate.map_or(0.0, |(amount, _)| amount);
-        let Count::Read(count) = reading else {
+        let CounterValue::Read(count) = reading else {
             gain.seen[sum] += estimated;
             self.lead += estimated;
             let away = now.clock - self.last.map_or(0.0, |(_, read)| read.clock);
-            let is_late = reading == Count::Unread && (away < PATIENCE_SECONDS || self.is_awaited(now));
+            let is_late =
+                reading == CounterValue::Unread && (away < PATIENCE_SECONDS || self.is_awaited(now));
             estimate.filter(|_| !is_late).inspect(|(_, basis)| gain.seen.mark(*basis));
             return;
         };

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use strum::Display;
 
-use crate::analysis::rollup::Source;
+use crate::analysis::rollup::FigureSource;
 use crate::model::{Name, Time};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -21,7 +21,7 @@ pub struct Run {
     pub start: Time,
     /// `None` while it goes on.
     pub end: Option<Time>,
-    pub cause: Cause,
+    pub cause: StartCause,
     pub outcome: RunOutcome,
     /// From the mains failing if it did, or else from the start.
     pub seconds_to_load: Option<f64>,
@@ -30,9 +30,9 @@ pub struct Run {
     pub run_seconds: f64,
     pub loaded_seconds: f64,
     pub energy_kwh: Option<f64>,
-    pub energy_source: Option<Source>,
+    pub energy_source: Option<FigureSource>,
     pub fuel_litres: Option<f64>,
-    pub fuel_source: Option<Source>,
+    pub fuel_source: Option<FigureSource>,
     /// The loads are those while the breaker was closed.
     pub min_load_kw: Option<f64>,
     pub mean_load_kw: Option<f64>,
@@ -47,7 +47,7 @@ pub struct Run {
     pub coolant_at_start: Option<f64>,
     pub hour_meter_start: Option<f64>,
     pub hour_meter_end: Option<f64>,
-    pub trips: Vec<Trip>,
+    pub trips: Vec<RunTrip>,
     /// Whether all of it was seen.
     pub complete: bool,
     /// The length of the gaps in it, and of those in which it began or ended.
@@ -58,7 +58,7 @@ pub struct Run {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
-pub enum Cause {
+pub enum StartCause {
     MainsFailure,
     Test,
     Manual,
@@ -81,7 +81,7 @@ pub enum RunOutcome {
 
 /// The first alarm that took a set off load or stopped it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Trip {
+pub struct RunTrip {
     pub time: Time,
     pub alarm: Name,
     pub text: String,

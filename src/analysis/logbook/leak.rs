@@ -10,14 +10,14 @@ pub struct LeakWatch {
     /// The highest level that has held for a whole stretch since the engine stopped, in percent.
     held: Option<f64>,
     #[serde(skip)]
-    stretch: Option<Stretch>,
+    stretch: Option<LevelStretch>,
     /// The least and the most that the last stretch can have been under `held`.
     #[serde(skip)]
     fall: Option<(f64, f64)>,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Stretch {
+struct LevelStretch {
     began: f64,
     lowest: f64,
     highest: f64,
@@ -35,9 +35,10 @@ impl LeakWatch {
             (self.stretch, self.fall) = (None, None);
             return;
         };
-        let stretch = self.stretch.get_or_insert(Stretch { began: clock, lowest: level, highest: level });
+        let stretch =
+            self.stretch.get_or_insert(LevelStretch { began: clock, lowest: level, highest: level });
         (stretch.lowest, stretch.highest) = (stretch.lowest.min(level), stretch.highest.max(level));
-        if let Some(Stretch { lowest, highest, .. }) =
+        if let Some(LevelStretch { lowest, highest, .. }) =
             self.stretch.take_if(|stretch| clock - stretch.began >= STRETCH_SECONDS)
         {
             let held = *self.held.insert(self.held.map_or(lowest, |held| held.max(lowest)));

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::entry::Outage;
-use super::observation::{Read, Stamp, Switch, Window};
+use super::observation::{Aged, Stamp, Switch, TimeWindow};
 use crate::analysis::rollup::rounded;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -11,26 +11,26 @@ use crate::analysis::rollup::rounded;
 pub struct Mains {
     /// A set that has never had a mains cannot lose it.
     ever_normal: bool,
-    failure: Option<Failure>,
+    failure: Option<MainsFailure>,
     #[serde(skip)]
     switch: Switch,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Failure {
+struct MainsFailure {
     first_seen: Stamp,
     last_seen: Stamp,
     /// `None` if it began in a gap.
-    began: Option<Window>,
+    began: Option<TimeWindow>,
     to_load: Option<(f64, f64)>,
     complete: bool,
 }
 
 impl Mains {
     /// Returns the outage that this reading ends, if it ends one.
-    pub fn follow(&mut self, normal: Option<Read<bool>>, now: Stamp) -> Option<Outage> {
+    pub fn follow(&mut self, normal: Option<Aged<bool>>, now: Stamp) -> Option<Outage> {
         let edge = self.switch.follow(normal, now);
-        let Some(Read { value: normal, age }) = normal else {
+        let Some(Aged { value: normal, age }) = normal else {
             self.failure.iter_mut().for_each(|failure| failure.complete = false);
             return None;
         };
@@ -42,7 +42,8 @@ impl Mains {
         }
         if self.ever_normal {
             let complete = edge.is_some();
-            let new = Failure { first_seen: read, last_seen: read, began: edge, to_load: None, complete };
+            let new =
+                MainsFailure { first_seen: read, last_seen: read, began: edge, to_load: None, complete };
             self.failure.get_or_insert(new).last_seen = read;
         }
         None
@@ -53,12 +54,12 @@ impl Mains {
     }
 
     /// When the present outage began, if that was seen.
-    pub fn failed_in(&self) -> Option<Window> {
+    pub fn failed_in(&self) -> Option<TimeWindow> {
         self.failure.as_ref()?.began
     }
 
     /// Notes that the set's breaker closed.
-    pub fn took_load(&mut self, closed: Window) {
+    pub fn took_load(&mut self, closed: TimeWindow) {
         if let Some(failure) = self.failure.as_mut().filter(|failure| failure.complete) {
             failure.to_load = failure.to_load.or(failure.began.map(|began| closed.since(began)));
         }
@@ -66,7 +67,7 @@ impl Mains {
 
     /// The outage that is going on.
     pub fn outage(&self) -> Option<Outage> {
-        let Failure { first_seen, last_seen, to_load, complete, .. } = *self.failure.as_ref()?;
+        let MainsFailure { first_seen, last_seen, to_load, complete, .. } = *self.failure.as_ref()?;
         Some(Outage {
             start: first_seen.time,
             seconds: rounded(last_seen.clock - first_seen.clock, 1),

@@ -21,13 +21,13 @@ use serde::{Deserialize, Serialize};
 pub use self::attempt::MONTHLY_TEST_SECONDS;
 use self::attempt::{Attempt, Progress};
 use self::counters::Counters;
-use self::entry::Trip;
-pub use self::entry::{Cause, Entry, Outage, Run, RunOutcome};
+use self::entry::RunTrip;
+pub use self::entry::{Entry, Outage, Run, RunOutcome, StartCause};
 use self::gap::Gap;
 use self::leak::LeakWatch;
 use self::mains::Mains;
-use self::observation::{Engine, Stamp, Switch, Window};
-pub use self::observation::{FUEL_LEVEL, HOUR_METER, Observation, Panel, Read};
+pub use self::observation::{Aged, FUEL_LEVEL, HOUR_METER, Observation, Panel};
+use self::observation::{EngineState, Stamp, Switch, TimeWindow};
 use self::tank::Tank;
 use super::rollup::Totals;
 use super::upkeep::{Lapse, Upkeep};
@@ -73,7 +73,7 @@ struct Watch {
     engine: Switch,
     breaker: Switch,
     /// When the breaker closed, until an attempt has been told: a slow wire may show it before the start.
-    closed: Option<Window>,
+    closed: Option<TimeWindow>,
     commanded_at: Option<f64>,
 }
 
@@ -173,8 +173,10 @@ impl Logbook {
                 attempt.fail()
             }
             Some(attempt) if alarm.class.trips() => {
-                attempt
-                    .trip(Trip { time: event.time, alarm: alarm.id.clone(), text: event.text.clone() }, now);
+                attempt.trip(
+                    RunTrip { time: event.time, alarm: alarm.id.clone(), text: event.text.clone() },
+                    now,
+                );
             }
             // The cranking fell between two polls, or in a gap.
             None if start::is_failure(alarm) => {
@@ -225,7 +227,7 @@ impl Logbook {
             && attempt.began.is_some_and(|began| failed.may_precede(began))
         {
             attempt.called_for = Some(failed);
-            if attempt.cause == Cause::Unknown {
+            if attempt.cause == StartCause::Unknown {
                 attempt.cause = start::cause(seen.mode.as_deref(), true, false);
             }
         }
@@ -247,12 +249,12 @@ impl Logbook {
     fn follow_engine(
         &mut self,
         seen: &Observation,
-        engine: Read<Engine>,
+        engine: Aged<EngineState>,
         now: Stamp,
         postings: &mut Postings,
     ) {
-        let active = engine.value != Engine::Stopped;
-        let edge = self.watch.engine.follow(Some(Read { value: active, age: engine.age }), now);
+        let active = engine.value != EngineState::Stopped;
+        let edge = self.watch.engine.follow(Some(Aged { value: active, age: engine.age }), now);
         let read = now.earlier(engine.age);
         if active && self.attempt.is_none() {
             self.attempt = Some(self.begin(seen, read, edge));
@@ -273,8 +275,8 @@ impl Logbook {
         }
     }
 
-    fn follow_upkeep(&mut self, seen: &Observation, engine: Engine, now: Stamp) {
-        if engine == Engine::Running {
+    fn follow_upkeep(&mut self, seen: &Observation, engine: EngineState, now: Stamp) {
+        if engine == EngineState::Running {
             self.leak.excuse();
             if self.attempt.as_ref().is_some_and(Attempt::serves_as_test) {
                 self.tested_at = now.clock;
@@ -284,7 +286,7 @@ impl Logbook {
         }
     }
 
-    fn begin(&mut self, seen: &Observation, start: Stamp, began: Option<Window>) -> Attempt {
+    fn begin(&mut self, seen: &Observation, start: Stamp, began: Option<TimeWindow>) -> Attempt {
         let mut attempt = Attempt::new(start, began);
         if began.is_some() {
             let commanded =

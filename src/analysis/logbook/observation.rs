@@ -16,15 +16,15 @@ const RUNNING_RPM: f64 = 400.0;
 pub trait Panel {
     /// Whether its profile has the point at all.
     fn has(&self, key: &str) -> bool;
-    fn read(&self, key: &str) -> Option<Read<Value>>;
+    fn read(&self, key: &str) -> Option<Aged<Value>>;
 
     fn number(&self, key: &str) -> Option<f64> {
         self.read(key)?.value.number()
     }
 
-    fn flag(&self, key: &str) -> Option<Read<bool>> {
-        let Read { value: Value::Flag(value), age } = self.read(key)? else { return None };
-        Some(Read { value, age })
+    fn flag(&self, key: &str) -> Option<Aged<bool>> {
+        let Aged { value: Value::Flag(value), age } = self.read(key)? else { return None };
+        Some(Aged { value, age })
     }
 
     fn text(&self, key: &str) -> Option<Name> {
@@ -34,13 +34,13 @@ pub trait Panel {
 
 /// A value, and how many seconds ago it was read.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Read<T> {
+pub struct Aged<T> {
     pub value: T,
     pub age: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Engine {
+pub enum EngineState {
     Stopped,
     Preparing,
     Cranking,
@@ -49,9 +49,9 @@ pub enum Engine {
 
 #[derive(Clone, Debug, Default)]
 pub struct Observation {
-    pub engine: Option<Read<Engine>>,
-    pub on_load: Option<Read<bool>>,
-    pub mains_normal: Option<Read<bool>>,
+    pub engine: Option<Aged<EngineState>>,
+    pub on_load: Option<Aged<bool>>,
+    pub mains_normal: Option<Aged<bool>>,
     pub mode: Option<Name>,
     pub kilowatts: Option<f64>,
     pub load_percent: Option<f64>,
@@ -60,11 +60,11 @@ pub struct Observation {
     pub fuel_percent: Option<f64>,
     pub fuel_litres: Option<f64>,
     /// The controller's lifetime hours, starts, kWh and litres.
-    pub counters: [Count; 4],
+    pub counters: [CounterValue; 4],
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Count {
+pub enum CounterValue {
     /// The controller has no such counter.
     #[default]
     Absent,
@@ -82,7 +82,7 @@ pub struct Stamp {
 
 /// When something happened, on the logbook's clock: after one read, and by the next.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Window {
+pub struct TimeWindow {
     after: f64,
     by: f64,
 }
@@ -94,7 +94,7 @@ pub struct Switch(Option<(bool, f64)>);
 impl Observation {
     pub fn of(panel: &impl Panel) -> Self {
         let engine = engine(panel);
-        let running = engine.is_some_and(|engine| engine.value == Engine::Running);
+        let running = engine.is_some_and(|engine| engine.value == EngineState::Running);
         // A running engine burns fuel, so a rate of 0 is that of an ECU which is not there.
         let rate = |key| panel.number(key).filter(|rate| *rate > 0.0 || (*rate == 0.0 && !running));
         Self {
@@ -109,12 +109,12 @@ impl Observation {
             fuel_percent: panel.number(FUEL_LEVEL),
             fuel_litres: panel.number("fuel.remaining").filter(|litres| *litres > 0.0),
             counters: [HOUR_METER, "engine.starts", "gen.active_energy", "fuel.used"]
-                .map(|key| Count::of(panel, key)),
+                .map(|key| CounterValue::of(panel, key)),
         }
     }
 
     pub fn is_running(&self) -> bool {
-        self.engine.is_some_and(|engine| engine.value == Engine::Running)
+        self.engine.is_some_and(|engine| engine.value == EngineState::Running)
     }
 
     pub fn is_loaded(&self) -> bool {
@@ -122,7 +122,7 @@ impl Observation {
     }
 }
 
-impl Count {
+impl CounterValue {
     fn of(panel: &impl Panel, key: &str) -> Self {
         match panel.read(key).map(|read| read.value) {
             // A counter at 0 says nothing: its controller is booting, or does not count that.
@@ -137,24 +137,24 @@ impl Count {
     }
 }
 
-fn engine(panel: &impl Panel) -> Option<Read<Engine>> {
-    let Read { value: running, age } = flag_or_above(panel, "engine.running", "engine.speed", RUNNING_RPM)?;
+fn engine(panel: &impl Panel) -> Option<Aged<EngineState>> {
+    let Aged { value: running, age } = flag_or_above(panel, "engine.running", "engine.speed", RUNNING_RPM)?;
     let value = match panel.text("engine.state").as_deref() {
-        _ if running => Engine::Running,
-        Some(state) if CRANKING.contains(&state) => Engine::Cranking,
-        Some(state) if PREPARING.contains(&state) => Engine::Preparing,
-        _ => Engine::Stopped,
+        _ if running => EngineState::Running,
+        Some(state) if CRANKING.contains(&state) => EngineState::Cranking,
+        Some(state) if PREPARING.contains(&state) => EngineState::Preparing,
+        _ => EngineState::Stopped,
     };
-    Some(Read { value, age })
+    Some(Aged { value, age })
 }
 
 /// The flag, or for a profile that lacks it, whether a number is above `threshold`.
-fn flag_or_above(panel: &impl Panel, flag: &str, number: &str, threshold: f64) -> Option<Read<bool>> {
+fn flag_or_above(panel: &impl Panel, flag: &str, number: &str, threshold: f64) -> Option<Aged<bool>> {
     if panel.has(flag) {
         return panel.flag(flag);
     }
-    let Read { value, age } = panel.read(number)?;
-    Some(Read { value: value.number()? > threshold, age })
+    let Aged { value, age } = panel.read(number)?;
+    Some(Aged { value: value.number()? > threshold, age })
 }
 
 impl Stamp {
@@ -168,7 +168,7 @@ impl Stamp {
     }
 }
 
-impl Window {
+impl TimeWindow {
     /// The seconds since `earlier`, and by how much that may be out either way.
     pub fn since(self, earlier: Self) -> (f64, f64) {
         let (least, most) = ((self.after - earlier.by).max(0.0), (self.by - earlier.after).max(0.0));
@@ -186,9 +186,9 @@ impl Window {
 
 impl Switch {
     /// When it changed, if it has. A change across a gap in the readings cannot be timed.
-    pub fn follow(&mut self, read: Option<Read<bool>>, now: Stamp) -> Option<Window> {
+    pub fn follow(&mut self, read: Option<Aged<bool>>, now: Stamp) -> Option<TimeWindow> {
         let before = std::mem::replace(&mut self.0, read.map(|read| (read.value, now.clock - read.age)));
         let ((was, after), (is, by)) = before.zip(self.0)?;
-        (was != is).then_some(Window { after, by })
+        (was != is).then_some(TimeWindow { after, by })
     }
 }

@@ -1,16 +1,16 @@
 //! Why an engine was started, and whether it failed to.
 
-use super::entry::Cause;
+use super::entry::StartCause;
 use crate::model::{Alarm, Change, Event, Outcome};
 
 /// Only what was seen counts. A set in auto also starts for an input, a schedule or the load.
-pub fn cause(mode: Option<&str>, mains_failed: bool, commanded: bool) -> Cause {
+pub fn cause(mode: Option<&str>, mains_failed: bool, commanded: bool) -> StartCause {
     match mode {
-        Some("test") => Cause::Test,
-        _ if commanded => Cause::Remote,
-        Some("manual" | "semi_auto") => Cause::Manual,
-        _ if mains_failed => Cause::MainsFailure,
-        _ => Cause::Unknown,
+        Some("test") => StartCause::Test,
+        _ if commanded => StartCause::Remote,
+        Some("manual" | "semi_auto") => StartCause::Manual,
+        _ if mains_failed => StartCause::MainsFailure,
+        _ => StartCause::Unknown,
     }
 }
 

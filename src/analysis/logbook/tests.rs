@@ -1,17 +1,17 @@
 use std::time::Duration;
 
-use super::bench::Bench;
+use super::bench::LogbookBench;
 use super::*;
-use crate::analysis::rollup::Source;
+use crate::analysis::rollup::FigureSource;
 use crate::analysis::rollup::{Basis, Sum};
 use crate::model::AlarmClass::{Shutdown, Trip, Warning};
 use crate::model::{Change, Outcome};
 
-fn bench() -> Bench {
-    Bench::new("dg1", Time(1_800_000_000_000))
+fn bench() -> LogbookBench {
+    LogbookBench::new("dg1", Time(1_800_000_000_000))
 }
 
-fn entries(bench: &Bench) -> Vec<Entry> {
+fn entries(bench: &LogbookBench) -> Vec<Entry> {
     let posted = bench.posted.iter().flat_map(|(_, postings)| postings.entries.clone());
     let mut entries: Vec<_> = posted.chain(bench.logbook.open_entries()).collect();
     entries.sort_by_key(|entry| entry.span().0);
@@ -19,11 +19,11 @@ fn entries(bench: &Bench) -> Vec<Entry> {
 }
 
 #[track_caller]
-fn runs<const N: usize>(bench: &Bench) -> [Run; N] {
+fn runs<const N: usize>(bench: &LogbookBench) -> [Run; N] {
     Vec::from_iter(entries(bench).iter().filter_map(Entry::run).cloned()).try_into().unwrap()
 }
 
-fn totals(bench: &Bench) -> Totals {
+fn totals(bench: &LogbookBench) -> Totals {
     let mut all = Totals::default();
     for (_, postings) in &bench.posted {
         all += postings.totals;
@@ -32,7 +32,7 @@ fn totals(bench: &Bench) -> Totals {
     all
 }
 
-fn failures_told(bench: &Bench) -> usize {
+fn failures_told(bench: &LogbookBench) -> usize {
     bench.posted.iter().filter(|(_, postings)| postings.failed_start).count()
 }
 
@@ -52,13 +52,13 @@ fn a_mains_failure_gives_a_run_and_an_outage_timed_from_the_failure() {
         .carry(0.0, 180.0)
         .stand(200.0);
     let [run] = runs(&bench);
-    assert_eq!((run.cause, run.outcome, run.complete), (Cause::MainsFailure, RunOutcome::Stopped, true));
+    assert_eq!((run.cause, run.outcome, run.complete), (StartCause::MainsFailure, RunOutcome::Stopped, true));
     assert_eq!((run.seconds_to_load, run.seconds_to_load_uncertainty), (Some(8.0), Some(0.5)));
     assert_eq!((run.loaded_seconds, run.seconds_at_30_percent), (3600.0, Some(3600.0)));
     assert_eq!([run.min_load_kw, run.mean_load_kw, run.max_load_kw], [200.0, 300.0, 400.0].map(Some));
     assert_eq!(
         (run.energy_kwh, run.fuel_litres, run.energy_source),
-        (Some(300.0), Some(75.0), Some(Source::Counter))
+        (Some(300.0), Some(75.0), Some(FigureSource::Counter))
     );
     assert_near(run.hour_meter_start, 1000.0, 1e-6);
     assert_near(run.hour_meter_end, 1000.0 + 3783.0 / 3600.0, 0.0002);
@@ -70,11 +70,11 @@ fn a_mains_failure_gives_a_run_and_an_outage_timed_from_the_failure() {
 fn a_cause_is_only_what_was_seen() {
     let start = |outcome| Change::Command { command: "start".into(), value: None, uid: 0, outcome };
     for (mode, command, cause) in [
-        ("test", None, Cause::Test),
-        ("manual", None, Cause::Manual),
-        ("auto", None, Cause::Unknown),
-        ("manual", Some(Outcome::Confirmed), Cause::Remote),
-        ("auto", Some(Outcome::Refused), Cause::Unknown),
+        ("test", None, StartCause::Test),
+        ("manual", None, StartCause::Manual),
+        ("auto", None, StartCause::Unknown),
+        ("manual", Some(Outcome::Confirmed), StartCause::Remote),
+        ("auto", Some(Outcome::Refused), StartCause::Unknown),
     ] {
         let mut bench = bench();
         command.inspect(|outcome| _ = bench.tell(start(*outcome)));
@@ -84,12 +84,12 @@ fn a_cause_is_only_what_was_seen() {
     let [run] = runs(
         bench().with(|set| set.mode = "test").unwatched(|set| _ = set.carry(100.0, 60.0)).carry(100.0, 5.0),
     );
-    assert_eq!((run.cause, run.complete, run.seconds_to_load), (Cause::Unknown, false, None));
+    assert_eq!((run.cause, run.complete, run.seconds_to_load), (StartCause::Unknown, false, None));
 }
 
 #[test]
 fn a_failed_start_is_one_row_and_is_told_once_however_it_shows() {
-    let ways: [fn(&mut Bench); 4] = [
+    let ways: [fn(&mut LogbookBench); 4] = [
         |set| _ = set.crank(30.0).stand(1.0),
         |set| _ = set.crank(30.0).raise(Shutdown, "start_failure").stand(1.0),
         |set| _ = set.crank(30.0).stand(1.0).raise(Shutdown, "start_failure"),
@@ -132,7 +132,7 @@ fn a_run_is_one_row_across_a_restart_and_its_counters_fill_the_gap() {
     bench.with(|set| set.mode = "test").crank(3.0).carry(360.0, 600.0);
     bench.unwatched(|set| _ = set.carry(360.0, 1200.0)).carry(360.0, 600.0).stand(200.0);
     let [run] = runs(&bench);
-    assert_eq!((run.cause, run.complete, run.energy_kwh), (Cause::Test, false, Some(240.0)));
+    assert_eq!((run.cause, run.complete, run.energy_kwh), (StartCause::Test, false, Some(240.0)));
     assert_near(Some(run.run_seconds), 2400.0, 1.0);
     assert_near(Some(run.unseen_seconds), 1200.0, 1.0);
     // Nothing shows that the load was held meanwhile.
@@ -142,7 +142,7 @@ fn a_run_is_one_row_across_a_restart_and_its_counters_fill_the_gap() {
 #[test]
 fn the_counters_tell_of_runs_that_nobody_saw() {
     let [hidden] = runs(bench().unwatched(|set| _ = set.carry(100.0, 3600.0).stand(60.0)).stand(5.0));
-    assert_eq!((hidden.cause, hidden.complete, hidden.energy_kwh), (Cause::Unknown, false, Some(100.0)));
+    assert_eq!((hidden.cause, hidden.complete, hidden.energy_kwh), (StartCause::Unknown, false, Some(100.0)));
 
     let mut bench = bench();
     bench.carry(100.0, 600.0).unwatched(|set| _ = set.stand(600.0).carry(100.0, 600.0)).carry(100.0, 600.0);
@@ -189,9 +189,9 @@ fn without_counters_energy_is_integrated_and_fuel_comes_from_the_tank_or_is_abse
     let [blind, gauged] = runs(&bench);
     assert_eq!(
         (blind.energy_kwh, blind.energy_source, blind.fuel_litres),
-        (Some(60.0), Some(Source::Integrated), None)
+        (Some(60.0), Some(FigureSource::Integrated), None)
     );
-    assert_eq!((gauged.fuel_litres, gauged.fuel_source), (Some(40.0), Some(Source::TankLevel)));
+    assert_eq!((gauged.fuel_litres, gauged.fuel_source), (Some(40.0), Some(FigureSource::TankLevel)));
 }
 
 #[test]
@@ -208,14 +208,14 @@ fn a_set_that_never_had_a_mains_has_no_outage() {
     let mut bench = bench();
     (bench.mains, bench.logbook) = (Some(false), Logbook::new("dg1".into()));
     let entries = entries(bench.stand(60.0).carry(100.0, 60.0));
-    assert!(matches!(&entries[..], [Entry::Run(run)] if run.cause == Cause::Unknown));
+    assert!(matches!(&entries[..], [Entry::Run(run)] if run.cause == StartCause::Unknown));
 }
 
 const DAY: f64 = 86_400.0;
 
 #[test]
 fn a_test_falls_due_across_restarts_and_only_a_test_or_its_equal_puts_it_off() {
-    let overdue = |set: &mut Bench| set.logbook.has(Lapse::Untested(Duration::from_secs(3 * 86_400)));
+    let overdue = |set: &mut LogbookBench| set.logbook.has(Lapse::Untested(Duration::from_secs(3 * 86_400)));
     let mut set = bench();
     assert_eq!(
         overdue(set.stand(DAY).unwatched(|set| _ = set.stand(2.0 * DAY - 60.0)).stand(30.0)),
@@ -235,7 +235,7 @@ fn a_test_falls_due_across_restarts_and_only_a_test_or_its_equal_puts_it_off() {
 }
 
 /// Whether fuel has been lost, after the level has been at each of these for so many seconds.
-fn lost_after(set: &mut Bench, levels: impl IntoIterator<Item = (f64, f64)>) -> Option<bool> {
+fn lost_after(set: &mut LogbookBench, levels: impl IntoIterator<Item = (f64, f64)>) -> Option<bool> {
     for (level, seconds) in levels {
         set.with(|set| set.fuel_percent = Some(level)).stand(seconds);
     }

@@ -57,12 +57,12 @@ pub struct AlarmCount {
 pub struct AlarmTally {
     period: Period,
     pub oldest_event: Option<Time>,
-    alarms: BTreeMap<(Name, Alarm), Course>,
+    alarms: BTreeMap<(Name, Alarm), AlarmCourse>,
     raises: Vec<Time>,
 }
 
 #[derive(Debug, Default)]
-struct Course {
+struct AlarmCourse {
     text: String,
     raised: usize,
     active_since: Option<Time>,
@@ -102,7 +102,7 @@ impl AlarmTally {
         let period = &self.period;
         self.alarms.values_mut().for_each(|course| course.end(period.until, period));
         self.raises.sort();
-        let listed = |wanted: fn(&Course) -> bool| {
+        let listed = |wanted: fn(&AlarmCourse) -> bool| {
             let alarms = self.alarms.iter().filter(|(_, course)| wanted(course));
             let mut counts: Vec<_> =
                 alarms.map(|((device, alarm), course)| course.count(device, alarm)).collect();
@@ -129,7 +129,7 @@ impl AlarmTally {
     }
 }
 
-impl Course {
+impl AlarmCourse {
     fn end(&mut self, time: Time, period: &Period) {
         if let Some(since) = self.active_since.take().filter(|_| time >= period.since) {
             self.longest_ms = self.longest_ms.max(time.0 - since.0);

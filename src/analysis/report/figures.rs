@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::analysis::logbook::HOUR_METER;
-use crate::analysis::rollup::{Basis, Bucket, Source, Sum, Totals, rounded};
+use crate::analysis::rollup::{Basis, Bucket, FigureSource, Sum, Totals, rounded};
 use crate::model::Time;
 
 /// Less than this in an hour is a restart or a lost reply, and is not listed as a gap.
@@ -24,9 +24,9 @@ pub struct Figures {
     pub trips: Option<usize>,
     /// The share of the period in which the set could be seen, from 0 to 1.
     pub coverage: f64,
-    pub hours_source: Option<Source>,
-    pub energy_source: Option<Source>,
-    pub fuel_source: Option<Source>,
+    pub hours_source: Option<FigureSource>,
+    pub energy_source: Option<FigureSource>,
+    pub fuel_source: Option<FigureSource>,
     /// Whether the figures include what the counters gained in gaps.
     pub bridged: bool,
     /// Whether the counters jumped, as those of a replaced controller do.
@@ -35,7 +35,7 @@ pub struct Figures {
 
 /// Between `since` and `until`, which are mostly whole hours, a set was out of sight for so long.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub struct Gap {
+pub struct Absence {
     pub since: Time,
     pub until: Time,
     pub unseen_seconds: f64,
@@ -46,7 +46,7 @@ pub struct Gap {
 pub struct Tally {
     pub totals: Totals,
     pub hour_meter: Option<(f64, f64)>,
-    pub gaps: Vec<Gap>,
+    pub gaps: Vec<Absence>,
     reached: Time,
 }
 
@@ -102,7 +102,7 @@ impl Tally {
         totals[Sum::Seen] = totals[Sum::Seen].min(width);
         self.totals += totals;
         self.reach(since);
-        self.miss(Gap { since, until, unseen_seconds: width - totals[Sum::Seen] });
+        self.miss(Absence { since, until, unseen_seconds: width - totals[Sum::Seen] });
         self.reached = self.reached.max(until);
         if let Some(hours) = bucket.values.get(HOUR_METER).filter(|hours| hours.min > 0.0) {
             self.hour_meter.get_or_insert((hours.min, hours.max)).1 = hours.max;
@@ -112,21 +112,21 @@ impl Tally {
 
     /// Notes that there are no buckets between the last one and `time`.
     pub fn reach(&mut self, time: Time) {
-        self.miss(Gap {
+        self.miss(Absence {
             since: self.reached,
             until: time,
             unseen_seconds: time.seconds() - self.reached.seconds(),
         });
     }
 
-    fn miss(&mut self, gap: Gap) {
+    fn miss(&mut self, gap: Absence) {
         match self.gaps.last_mut() {
             _ if gap.unseen_seconds < LEAST_GAP_SECONDS => {}
             Some(last) if last.until == gap.since => {
                 (last.until, last.unseen_seconds) =
                     (gap.until, last.unseen_seconds + gap.unseen_seconds.round());
             }
-            _ => self.gaps.push(Gap { unseen_seconds: gap.unseen_seconds.round(), ..gap }),
+            _ => self.gaps.push(Absence { unseen_seconds: gap.unseen_seconds.round(), ..gap }),
         }
     }
 }

@@ -14,10 +14,10 @@ use serde::Serialize;
 
 pub use self::alarms::{AlarmCount, AlarmHealth, AlarmTally};
 pub use self::figures::Figures;
-use self::figures::{Gap, Tally};
+use self::figures::{Absence, Tally};
 pub use self::period::Period;
 use self::standby::{Blackout, Year};
-pub use self::standby::{Test, Verdict};
+pub use self::standby::{Compliance, TestRun};
 use super::logbook::{Entry, RunOutcome};
 use super::rollup::{Basis, Bucket, Sum, Totals, rounded};
 use super::upkeep::{ServiceDue, Upkeep};
@@ -35,7 +35,7 @@ pub struct Report {
     pub plant: Figures,
     pub days: Vec<Day>,
     pub outages: Vec<Blackout>,
-    pub tests: Vec<Test>,
+    pub tests: Vec<TestRun>,
     /// `None` if there is no journal.
     pub alarms: Option<AlarmHealth>,
     #[serde(skip)]
@@ -49,7 +49,7 @@ pub struct SetReport {
     pub figures: Figures,
     pub hour_meter_start: Option<f64>,
     pub hour_meter_end: Option<f64>,
-    pub gaps: Vec<Gap>,
+    pub gaps: Vec<Absence>,
     /// `None` if nothing was seen of it all year.
     pub year: Option<Year>,
     /// By the latest reading of the hour meter, whatever the period.
@@ -67,7 +67,7 @@ pub struct Day {
 
 /// A report while its buckets are being added up.
 #[derive(Clone, Debug)]
-pub struct Draft {
+pub struct ReportDraft {
     pub period: Period,
     pub year: Period,
     /// In order. It reaches back over the year, and to the tests before the period.
@@ -85,7 +85,7 @@ struct SetDraft {
     service: Vec<ServiceDue>,
 }
 
-impl Draft {
+impl ReportDraft {
     pub fn new(period: Period) -> Result<Self> {
         let days = period.days().map(|(date, began)| (date, began, Totals::default())).collect();
         Ok(Self { year: period.year_so_far()?, period, log: Vec::new(), sets: IndexMap::new(), days })

@@ -4,7 +4,7 @@
 use serde::Serialize;
 
 use super::period::Period;
-use crate::analysis::logbook::{Cause, MONTHLY_TEST_SECONDS, Outage, Run, RunOutcome};
+use crate::analysis::logbook::{MONTHLY_TEST_SECONDS, Outage, Run, RunOutcome, StartCause};
 use crate::analysis::rollup::{DAY_MS, rounded};
 use crate::model::{Name, Time};
 
@@ -14,22 +14,22 @@ const DAYS_APART: std::ops::RangeInclusive<f64> = 20.0..=40.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Verdict {
+pub enum Compliance {
     Met,
     NotMet,
     Unknown,
 }
 
 #[derive(Debug, Serialize)]
-pub struct Test {
+pub struct TestRun {
     #[serde(flatten)]
     pub run: Run,
     pub days_since_last_test: Option<f64>,
-    pub on_load_within_10_seconds: Verdict,
-    pub held_30_percent_for_30_minutes: Verdict,
-    pub spaced_20_to_40_days: Verdict,
-    pub held_50_then_75_percent: Verdict,
-    pub held_30_percent_for_4_hours: Verdict,
+    pub on_load_within_10_seconds: Compliance,
+    pub held_30_percent_for_30_minutes: Compliance,
+    pub spaced_20_to_40_days: Compliance,
+    pub held_50_then_75_percent: Compliance,
+    pub held_30_percent_for_4_hours: Compliance,
 }
 
 /// One failure of the mains, however many controllers saw it.
@@ -58,7 +58,7 @@ pub struct Year {
     pub coverage: f64,
 }
 
-impl Verdict {
+impl Compliance {
     /// What was seen to be done is met. What was not, is unmet only if nothing was missed.
     fn of(done: bool, sure: bool) -> Self {
         match (done, sure) {
@@ -69,28 +69,28 @@ impl Verdict {
     }
 }
 
-impl Test {
+impl TestRun {
     pub fn new(run: &Run, last_test: Option<Time>) -> Self {
         let seen_whole = run.complete && run.outcome != RunOutcome::Running;
         let never_loaded = seen_whole && run.loaded_seconds == 0.0;
         let load_known = never_loaded || (seen_whole && run.seconds_at_30_percent.is_some());
-        let held = |seconds| Verdict::of(run.seconds_at_30_percent >= Some(seconds), load_known);
+        let held = |seconds| Compliance::of(run.seconds_at_30_percent >= Some(seconds), load_known);
         let days = last_test.map(|last| rounded((run.start.0 - last.0) as f64 / DAY_MS as f64, 1));
         Self {
             days_since_last_test: days,
             on_load_within_10_seconds: match run.seconds_to_load.zip(run.seconds_to_load_uncertainty) {
-                Some((seconds, either_way)) => Verdict::of(
+                Some((seconds, either_way)) => Compliance::of(
                     seconds + either_way <= SECONDS_TO_LOAD,
                     seconds - either_way > SECONDS_TO_LOAD,
                 ),
-                None => Verdict::of(false, never_loaded),
+                None => Compliance::of(false, never_loaded),
             },
             held_30_percent_for_30_minutes: held(MONTHLY_TEST_SECONDS),
-            spaced_20_to_40_days: Verdict::of(
+            spaced_20_to_40_days: Compliance::of(
                 days.is_some_and(|days| DAYS_APART.contains(&days)),
                 days.is_some(),
             ),
-            held_50_then_75_percent: Verdict::of(run.stepped_load, load_known),
+            held_50_then_75_percent: Compliance::of(run.stepped_load, load_known),
             held_30_percent_for_4_hours: held(TRIENNIAL_SECONDS),
             run: run.clone(),
         }
@@ -98,11 +98,11 @@ impl Test {
 }
 
 /// The test runs in the period, of one set whose `runs` are in order and reach further back.
-pub fn tests<'a>(runs: impl Iterator<Item = &'a Run>, period: &Period) -> Vec<Test> {
+pub fn tests<'a>(runs: impl Iterator<Item = &'a Run>, period: &Period) -> Vec<TestRun> {
     let (mut tests, mut last_test) = (Vec::new(), None);
-    for run in runs.filter(|run| run.cause == Cause::Test) {
+    for run in runs.filter(|run| run.cause == StartCause::Test) {
         if period.contains(run.start) {
-            tests.push(Test::new(run, last_test));
+            tests.push(TestRun::new(run, last_test));
         }
         if run.outcome != RunOutcome::FailedToStart {
             last_test = Some(run.start);
@@ -154,12 +154,12 @@ impl Year {
     ) -> Self {
         let hours_of =
             |cause| runs.clone().filter(|run| run.cause == cause).map(|run| hours_in(run, year)).sum::<f64>();
-        let emergency = hours_of(Cause::MainsFailure);
+        let emergency = hours_of(StartCause::MainsFailure);
         Self {
             year: year.year(),
             emergency_hours: rounded(emergency, 2),
             other_hours: rounded((hours - emergency).max(0.0), 2),
-            test_hours: rounded(hours_of(Cause::Test), 2),
+            test_hours: rounded(hours_of(StartCause::Test), 2),
             coverage: rounded((seen_seconds / year.seconds()).min(1.0), 6),
         }
     }

@@ -10,12 +10,12 @@ const NEAR: f64 = 0.03;
 /// of the time is greater than that by as much again.
 const DRIFT: f64 = 0.3;
 
-pub type Reading = (Time, f64);
+pub type TimedNumber = (Time, f64);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Movement {
-    pub from: Reading,
-    pub to: Reading,
+    pub from: TimedNumber,
+    pub to: TimedNumber,
     /// Whether a sample shows it on its way. If not, it may have been a step.
     pub followed: bool,
     /// Whether it has since gone more than half of the way back.
@@ -25,13 +25,13 @@ pub struct Movement {
 impl Movement {
     /// The movement to the value furthest from the first, in `direction` if one is given.
     /// `None` unless it is greater than those of a healthy set.
-    pub fn find(series: &[Reading], unit: Option<&str>, direction: Option<Direction>) -> Option<Self> {
+    pub fn find(series: &[TimedNumber], unit: Option<&str>, direction: Option<Direction>) -> Option<Self> {
         let (first, last) = (series.first()?.1, series.last()?.1);
         let (low, high) =
             series.iter().fold((first, first), |(low, high), (_, value)| (value.min(low), value.max(high)));
         let rose = direction.map_or(high - first > first - low, |direction| direction == Direction::Up);
         let extreme = if rose { high } else { low };
-        let distance = |(_, value): &Reading| (value - extreme).abs();
+        let distance = |(_, value): &TimedNumber| (value - extreme).abs();
 
         let approach = &series[..=series.iter().position(|reading| reading.1 == extreme)?];
         let whole = approach.iter().map(distance).fold(0.0, f64::max);
@@ -54,7 +54,7 @@ impl Movement {
 }
 
 /// Leaves out a slow drift that happens to go the same way, so that a quick fall is told as one.
-fn without_drift(way: &[Reading]) -> &[Reading] {
+fn without_drift(way: &[TimedNumber]) -> &[TimedNumber] {
     let [first, .., last] = way else { return way };
     let slownesses = way.iter().enumerate().filter_map(|(place, (time, value))| {
         let covered = (value - first.1) / (last.1 - first.1);

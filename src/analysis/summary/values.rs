@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Trip;
-use super::movement::{Movement, Reading};
+use super::movement::{Movement, TimedNumber};
 use super::phrases::{amount, between, number};
 use crate::model::symptom::{Direction, FREQUENCY, FUEL, POWER};
 use crate::model::{Caption, Name, Time, Value, series};
@@ -32,7 +32,7 @@ const ECHOES: [(&str, &[&str]); 4] = [
 struct Trace<'a> {
     key: &'a Name,
     caption: &'a Caption,
-    readings: Vec<Reading>,
+    readings: Vec<TimedNumber>,
     movement: Option<Movement>,
 }
 
@@ -154,7 +154,7 @@ impl<'a> Trace<'a> {
     /// own `direction`, which may be all that there is to see of a quick fault.
     fn of(trip: Trip, key: &'a Name, caption: &'a Caption, direction: Option<Direction>) -> Self {
         let mut readings = series(&trip.record.samples, key);
-        let find = |readings: &[Reading]| Movement::find(readings, caption.unit.as_deref(), direction);
+        let find = |readings: &[TimedNumber]| Movement::find(readings, caption.unit.as_deref(), direction);
         readings.retain(|(time, _)| *time < trip.began);
         let to_the_last = direction.and_then(|_| find(&readings));
         readings.retain(|(time, _)| *time <= trip.undisturbed_until());

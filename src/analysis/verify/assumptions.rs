@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::diagnosis::score;
 use super::laws::Law;
 use super::recording::Recording;
-use super::scene::{Fit, Supposition};
+use super::scene::{LawFit, Supposition};
 use super::trial::findings;
 use crate::model::Name;
 use crate::profile::{Amendment, Aspect};
@@ -14,13 +14,13 @@ use crate::profile::{Amendment, Aspect};
 pub struct Assumption {
     pub key: Name,
     pub about: Aspect,
-    pub outcome: Outcome,
+    pub outcome: Conclusion,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
-pub enum Outcome {
+pub enum Conclusion {
     Confirmed,
     Refuted,
     Open,
@@ -42,11 +42,11 @@ pub fn settle(laws: &[Law], recording: &Recording, flaws: &[Supposition]) -> Vec
             laws.iter().filter(|law| law.keys.contains(key)).flat_map(|law| findings(law, recording, None));
         let outcome = if flaws.iter().filter_map(|flaw| flaw.about(key)).any(|flaw| aspect_of(flaw) == *about)
         {
-            Outcome::Refuted
-        } else if own.all(|finding| finding.fit == Fit::Holds) && alternatives.iter().all(is_ruled_out) {
-            Outcome::Confirmed
+            Conclusion::Refuted
+        } else if own.all(|finding| finding.fit == LawFit::Holds) && alternatives.iter().all(is_ruled_out) {
+            Conclusion::Confirmed
         } else {
-            Outcome::Open
+            Conclusion::Open
         };
         Assumption { key: key.clone(), about: *about, outcome }
     };

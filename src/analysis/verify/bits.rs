@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::check::{Check, Verdict};
-use super::words::{Read, gather};
+use super::check::{Agreement, Check};
+use super::words::{WordsRead, gather};
 use crate::model::{AlarmClass, Bit, Span};
 use crate::profile::{Field, Profile};
 
@@ -12,32 +12,32 @@ use crate::profile::{Field, Profile};
 const CONFIRMATIONS: u32 = 2;
 
 #[derive(Debug, Default)]
-pub struct Bits {
+pub struct AlarmBits {
     classes: BTreeMap<AlarmClass, Class>,
 }
 
 #[derive(Debug)]
 struct Class {
-    state: State,
+    state: ClassState,
     /// When the words of `state` were last confirmed: the newest of them.
     confirmed_at: f64,
     confirmations: u32,
     /// Every state that has lasted.
-    lasting: BTreeSet<State>,
+    lasting: BTreeSet<ClassState>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct State {
+struct ClassState {
     live: Option<bool>,
     latched: bool,
     any_set: bool,
     unnamed: Vec<Bit>,
 }
 
-impl Bits {
-    pub fn observe(&mut self, profile: &Profile, reads: &[Read]) {
+impl AlarmBits {
+    pub fn observe(&mut self, profile: &Profile, reads: &[WordsRead]) {
         for field in &profile.fields {
-            let Some((state, times)) = State::of(field, reads) else { continue };
+            let Some((state, times)) = ClassState::of(field, reads) else { continue };
             let oldest = times.iter().copied().fold(f64::INFINITY, f64::min);
             let newest = times.iter().copied().fold(f64::NEG_INFINITY, f64::max);
             let new = || Class {
@@ -68,7 +68,7 @@ impl Bits {
         summarised.then(|| self.summaries(profile)).into_iter().chain(named.then(|| self.names()))
     }
 
-    fn lasting(&self) -> impl Iterator<Item = (AlarmClass, &State)> {
+    fn lasting(&self) -> impl Iterator<Item = (AlarmClass, &ClassState)> {
         self.classes.iter().flat_map(|(name, class)| class.lasting.iter().map(|state| (*name, state)))
     }
 
@@ -91,12 +91,15 @@ impl Bits {
             };
         }
         let (verdict, text) = if !faults.is_empty() {
-            (Verdict::Disagrees, Vec::from_iter(faults).join(" "))
+            (Agreement::Disagrees, Vec::from_iter(faults).join(" "))
         } else if shown.is_empty() {
-            (Verdict::Untested, "Needs: an alarm that stands for some seconds, such as a test input.".into())
+            (
+                Agreement::Untested,
+                "Needs: an alarm that stands for some seconds, such as a test input.".into(),
+            )
         } else {
             (
-                Verdict::Agrees,
+                Agreement::Agrees,
                 format!(
                     "The summary and a named bit stood together for: {}.",
                     Vec::from_iter(shown).join(", ")
@@ -114,10 +117,10 @@ impl Bits {
         let listed: Vec<String> =
             unnamed.iter().take(8).map(|(bit, class)| format!("{bit} ({class})")).collect();
         let (verdict, text) = match unnamed.len() {
-            0 if self.lasting().next().is_none() => (Verdict::Untested, "Needs: a longer watch.".into()),
-            0 => (Verdict::Agrees, "No alarm bit without a name was set.".into()),
+            0 if self.lasting().next().is_none() => (Agreement::Untested, "Needs: a longer watch.".into()),
+            0 => (Agreement::Agrees, "No alarm bit without a name was set.".into()),
             count => (
-                Verdict::Disagrees,
+                Agreement::Disagrees,
                 format!(
                     "{count} set alarm bit(s) have no name: {}. See what the panel shows.",
                     listed.join(", ")
@@ -129,9 +132,9 @@ impl Bits {
     }
 }
 
-impl State {
+impl ClassState {
     /// The state of a class, and when each of its words was read.
-    fn of(field: &Field, reads: &[Read]) -> Option<(Self, Vec<f64>)> {
+    fn of(field: &Field, reads: &[WordsRead]) -> Option<(Self, Vec<f64>)> {
         let mut times = Vec::new();
         let mut word = |word: usize| {
             let (words, read) = gather(reads, Span::new(word, 1))?;

@@ -8,7 +8,7 @@ use crate::profile::{Amendment, Profile};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
-pub enum Verdict {
+pub enum Agreement {
     Agrees,
     Disagrees,
     Untested,
@@ -17,7 +17,7 @@ pub enum Verdict {
 #[derive(Clone, Debug, Serialize)]
 pub struct Check {
     pub name: String,
-    pub verdict: Verdict,
+    pub verdict: Agreement,
     /// The keys that were compared. For a disagreement, those that are likely wrong.
     pub keys: Vec<Name>,
     pub text: String,
@@ -27,7 +27,7 @@ pub struct Check {
 }
 
 impl Check {
-    pub fn new(name: &str, verdict: Verdict, keys: Vec<Name>, text: impl Into<String>) -> Self {
+    pub fn new(name: &str, verdict: Agreement, keys: Vec<Name>, text: impl Into<String>) -> Self {
         Self { name: name.to_owned(), verdict, keys, text: text.into(), mend: Vec::new() }
     }
 

@@ -5,8 +5,8 @@ use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
 use super::amounts::duration;
-use super::check::{Check, Verdict};
-use super::words::{Read, gather};
+use super::check::{Agreement, Check};
+use super::words::{WordsRead, gather};
 use crate::model::{Block, Value};
 use crate::profile::Profile;
 
@@ -19,7 +19,7 @@ const CLOSE_ENOUGH: f64 = 300.0;
 const JITTER: f64 = 3.0;
 
 #[derive(Debug)]
-pub struct Clock {
+pub struct ControllerClock {
     zone: Option<TimeZone>,
     was_read: bool,
     first: Option<Tick>,
@@ -33,12 +33,12 @@ struct Tick {
     pc: Timestamp,
 }
 
-impl Clock {
+impl ControllerClock {
     pub fn new(zone: Option<TimeZone>) -> Self {
         Self { zone, was_read: false, first: None, latest: None }
     }
 
-    pub fn observe(&mut self, profile: &Profile, reads: &[Read]) {
+    pub fn observe(&mut self, profile: &Profile, reads: &[WordsRead]) {
         let Some(point) = profile.points.get(KEY) else { return };
         let Some((words, read)) = gather(reads, point.span) else { return };
         self.was_read = true;
@@ -55,17 +55,17 @@ impl Clock {
         profile.points.contains_key(KEY).then(|| Check::new("clock", verdict, vec![KEY.into()], text))
     }
 
-    fn judge(&self) -> (Verdict, String) {
-        let Some(zone) = &self.zone else { return (Verdict::Untested, "Needs: a live link.".into()) };
+    fn judge(&self) -> (Agreement, String) {
+        let Some(zone) = &self.zone else { return (Agreement::Untested, "Needs: a live link.".into()) };
         let (Some(first), Some(last)) = (self.first, self.latest) else {
             let need =
                 if self.was_read { "set the controller's clock, which shows no date" } else { "a reading" };
-            return (Verdict::Untested, format!("Needs: {need}."));
+            return (Agreement::Untested, format!("Needs: {need}."));
         };
         let watched = last.seconds - first.seconds;
         if last.shown == first.shown && watched > JITTER {
             return (
-                Verdict::Disagrees,
+                Agreement::Disagrees,
                 format!("{KEY} stood still at {} for {}.", last.shown, duration(watched)),
             );
         }
@@ -75,16 +75,16 @@ impl Clock {
         let offset = format!("{KEY} is {} {side} the PC's", duration(ahead.abs()));
         let half_hours = (ahead / 1800.0).round();
         if ahead.abs() <= CLOSE_ENOUGH {
-            (Verdict::Agrees, format!("{offset}."))
+            (Agreement::Agrees, format!("{offset}."))
         } else if ahead_of(&TimeZone::UTC).abs() <= CLOSE_ENOUGH {
-            (Verdict::Agrees, format!("{KEY} keeps UTC."))
+            (Agreement::Agrees, format!("{KEY} keeps UTC."))
         } else if half_hours.abs() <= 28.0 && (ahead - half_hours * 1800.0).abs() <= CLOSE_ENOUGH {
             (
-                Verdict::Untested,
+                Agreement::Untested,
                 format!("{offset}, as in another time zone. Needs: TZ set to the controller's zone."),
             )
         } else {
-            (Verdict::Disagrees, format!("{offset}: it shows {}. Set the clock that is wrong.", last.shown))
+            (Agreement::Disagrees, format!("{offset}: it shows {}. Set the clock that is wrong.", last.shown))
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Holds a counter against the sum, over time, of the rate that it counts.
 
 use super::bounds::Bounds;
-use super::recording::{Count, Counter, Stretch, Window};
-use super::scene::{Comparison, Fit, Scene, Supposition};
+use super::recording::{CounterRead, CounterTrace, Stretch, Window};
+use super::scene::{Comparison, LawFit, Scene, Supposition};
 use crate::profile::Amendment;
 
 /// The rate is sampled, and the controller sums its own measurements.
@@ -15,7 +15,7 @@ const LAG: f64 = 1.5;
 const LONGEST_BATCH: f64 = 120.0;
 
 /// A counter, and its rate per hour in each window of one stretch.
-pub struct Tally<'a> {
+pub struct CounterCheck<'a> {
     pub key: &'a str,
     pub basis: &'static str,
     pub stretch: &'a Stretch,
@@ -23,11 +23,15 @@ pub struct Tally<'a> {
     pub supposing: Option<&'a Supposition>,
 }
 
-impl Tally<'_> {
+impl CounterCheck<'_> {
     pub fn compare(&self) -> Option<Comparison> {
         let counter = self.stretch.counters.get(self.key)?;
         let roughly = self.roughly(counter)?;
-        if roughly.fit == Fit::Fails { Some(roughly) } else { self.between_steps(counter).or(Some(roughly)) }
+        if roughly.fit == LawFit::Fails {
+            Some(roughly)
+        } else {
+            self.between_steps(counter).or(Some(roughly))
+        }
     }
 
     /// How many seconds more, at the latest rate, until the counter has moved enough to be judged.
@@ -43,31 +47,32 @@ impl Tally<'_> {
     }
 
     /// From the first read to the last. This can only show a counter that is far out.
-    fn roughly(&self, counter: &Counter) -> Option<Comparison> {
+    fn roughly(&self, counter: &CounterTrace) -> Option<Comparison> {
         let (from, to) = (counter.first.seconds, counter.last.seconds);
         let least = self.sum(from + LONGEST_BATCH, to)?;
         let expected = least.join(self.sum(from - LONGEST_BATCH, to)?).give_or_take(ACCURACY);
         let rise = self.rise(counter.first, counter.last);
         let resolution = counter.last.reading.resolution(self.amendment());
-        let fit = if rise.widened(resolution).overlaps(expected) { Fit::Inconclusive } else { Fit::Fails };
+        let fit =
+            if rise.widened(resolution).overlaps(expected) { LawFit::Inconclusive } else { LawFit::Fails };
         // What the user is shown leaves out the allowance for batches.
         Some(self.comparison(rise, self.sum(from, to)?.give_or_take(ACCURACY), fit))
     }
 
     /// From the first time that it moved to the last. Its resolution then plays no part.
-    fn between_steps(&self, counter: &Counter) -> Option<Comparison> {
+    fn between_steps(&self, counter: &CounterTrace) -> Option<Comparison> {
         let [first, last] = counter.steps.filter(|[first, last]| first.to.seconds < last.to.seconds)?;
         let least = self.sum(first.to.seconds + LAG, last.after)?;
         let expected = least.join(self.sum(first.after - LAG, last.to.seconds)?).give_or_take(ACCURACY);
         let rise = self.rise(first.to, last.to);
-        Some(self.comparison(rise, expected, Fit::of(rise, expected)))
+        Some(self.comparison(rise, expected, LawFit::of(rise, expected)))
     }
 
     fn amendment(&self) -> Option<Amendment> {
         self.supposing.and_then(|supposition| supposition.about(self.key))
     }
 
-    fn rise(&self, from: Count, to: Count) -> Bounds {
+    fn rise(&self, from: CounterRead, to: CounterRead) -> Bounds {
         to.reading.shown(self.amendment()) + from.reading.shown(self.amendment()) * -1.0
     }
 
@@ -82,7 +87,7 @@ impl Tally<'_> {
         self.stretch.windows.iter().enumerate().map(part).sum()
     }
 
-    fn comparison(&self, shown: Bounds, expected: Bounds, fit: Fit) -> Comparison {
+    fn comparison(&self, shown: Bounds, expected: Bounds, fit: LawFit) -> Comparison {
         Comparison { key: self.key.to_owned(), shown, expected, basis: self.basis, fit }
     }
 }

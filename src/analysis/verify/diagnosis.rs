@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use super::laws::Law;
 use super::recording::Recording;
-use super::scene::{Comparison, Fit, Supposition};
+use super::scene::{Comparison, LawFit, Supposition};
 use super::trial::findings;
 use crate::model::Name;
 use crate::model::catalogue::Kind;
@@ -36,7 +36,7 @@ pub type Score = (usize, Reverse<usize>);
 
 pub fn score(laws: &[Law], recording: &Recording, supposing: Option<&Supposition>) -> Score {
     let all: Vec<Comparison> = laws.iter().flat_map(|law| findings(law, recording, supposing)).collect();
-    let failures = all.iter().filter(|finding| finding.fit == Fit::Fails).count();
+    let failures = all.iter().filter(|finding| finding.fit == LawFit::Fails).count();
     (failures, Reverse(all.len() - failures))
 }
 
@@ -50,7 +50,7 @@ pub fn diagnose(laws: &[Law], recording: &Recording, law: &Law, failure: &Compar
         });
         let mends = |supposition: &Supposition| {
             let after = findings(law, recording, Some(supposition));
-            after.iter().any(|finding| finding.key == failure.key && finding.fit == Fit::Holds)
+            after.iter().any(|finding| finding.key == failure.key && finding.fit == LawFit::Holds)
         };
         let mut ranked: Vec<(Score, Supposition)> = suppositions
             .filter(mends)

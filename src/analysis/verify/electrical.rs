@@ -1,7 +1,7 @@
 //! The laws of an AC source: its volts, amperes, powers and frequency.
 
 use super::bounds::Bounds;
-use super::scene::{Comparison, Fit, Scene};
+use super::scene::{Comparison, LawFit, Scene};
 
 const PHASES: [&str; 3] = ["a", "b", "c"];
 const LINES: [&str; 3] = ["ab", "bc", "ca"];
@@ -206,7 +206,7 @@ pub fn breaker(scene: &Scene) -> Vec<Comparison> {
             shown: Bounds::exactly(closed.into()),
             expected: Bounds::exactly(1.0),
             basis: "the current that flows needs",
-            fit: if closed { Fit::Holds } else { Fit::Fails },
+            fit: if closed { LawFit::Holds } else { LawFit::Fails },
         };
         Some(comparison.excused_if(from_mains))
     };

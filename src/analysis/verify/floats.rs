@@ -4,8 +4,8 @@
 use std::collections::BTreeMap;
 
 use super::amounts;
-use super::check::{Check, Verdict};
-use super::words::{Read, gather};
+use super::check::{Agreement, Check};
+use super::words::{WordsRead, gather};
 use crate::model::{Block, Name};
 use crate::profile::{Amendment, Point, Profile};
 
@@ -24,7 +24,7 @@ struct Reads {
 }
 
 impl Floats {
-    pub fn observe(&mut self, profile: &Profile, reads: &[Read]) {
+    pub fn observe(&mut self, profile: &Profile, reads: &[WordsRead]) {
         for (index, point) in profile.points.values().enumerate().filter(|(_, point)| point.is_float()) {
             let Some((words, _)) = gather(reads, point.span) else { continue };
             let is_sensible = |point: &Point| {
@@ -54,22 +54,22 @@ impl Floats {
         let swapped = keys(|reads| reads.absurd_if_swapped == 0 && reads.absurd * 3 > reads.all);
         let sound = keys(|reads| reads.absurd_if_swapped > reads.absurd);
         Some(match (swapped.len(), sound.len()) {
-            (0, 0) => Check::new(NAME, Verdict::Untested, sound, "Needs: a reading other than 0."),
+            (0, 0) => Check::new(NAME, Agreement::Untested, sound, "Needs: a reading other than 0."),
             (0, count) => {
                 let text = format!("{count} float(s) make sense only in the profile's word order.");
-                Check::new(NAME, Verdict::Agrees, sound, text)
+                Check::new(NAME, Agreement::Agrees, sound, text)
             }
             (2.., 0) => {
                 let text = "The floats make sense only with their words in the other order. Change the profile's \
                             `word_order`. If they are still wrong, its addresses are off by one.";
-                Check::new(NAME, Verdict::Disagrees, swapped, text)
+                Check::new(NAME, Agreement::Disagrees, swapped, text)
             }
             _ => {
                 let text = format!(
                     "{} makes sense only with its words in the other order.",
                     amounts::keys(&swapped)
                 );
-                Check::new(NAME, Verdict::Disagrees, swapped, text).mended_by(Amendment::WordOrder, profile)
+                Check::new(NAME, Agreement::Disagrees, swapped, text).mended_by(Amendment::WordOrder, profile)
             }
         })
     }

@@ -17,11 +17,11 @@ pub struct Law {
     /// The groups of keys of which at least one must show life.
     pub required: Vec<Vec<Name>>,
     pub needs: &'static str,
-    pub test: Test,
+    pub test: LawTest,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Test {
+pub enum LawTest {
     /// Compares readings within one window.
     Instant(fn(&Scene) -> Vec<Comparison>),
     /// Compares the first key, a counter, with the sum of this rate per hour.
@@ -30,7 +30,7 @@ pub enum Test {
 
 /// A law's name, the keys that it requires and those that it consults, what it needs, and its test.
 /// A name or key that begins with a dot stands for that of each source.
-type Entry = (&'static str, &'static [&'static str], &'static [&'static str], &'static str, Test);
+type LawRow = (&'static str, &'static [&'static str], &'static [&'static str], &'static str, LawTest);
 
 const VOLTS: &str = ".voltage.{ab,bc,ca,a,b,c}";
 const AMPERES: &str = ".current.{a,b,c}";
@@ -44,8 +44,8 @@ const ENERGISED: &str = "a voltage on two phases or more";
 const POWER_GIVES: &str = "the power over that time gives";
 
 #[rustfmt::skip]
-const ENTRIES: &[Entry] = {
-    use Test::{Counter, Instant};
+const ENTRIES: &[LawRow] = {
+    use LawTest::{Counter, Instant};
     &[
         (".line_voltage", &[".voltage.{ab,bc,ca}", ".voltage.{a,b,c}"], &[], ENERGISED, Instant(electrical::line_voltage)),
         (".frequency", &[".frequency", VOLTS], &["gen.breaker_closed"], "a voltage", Instant(electrical::frequency)),
@@ -84,7 +84,7 @@ pub fn that_apply(profile: &Profile) -> Vec<Law> {
     sources.into_iter().flat_map(of_source).collect()
 }
 
-fn apply(&(name, required, consulted, needs, test): &Entry, source: &str, profile: &Profile) -> Option<Law> {
+fn apply(&(name, required, consulted, needs, test): &LawRow, source: &str, profile: &Profile) -> Option<Law> {
     let present = |pattern: &&str| -> Vec<Name> {
         let members = run::expand(&full_key(source, pattern)).unwrap_or_default();
         let keys = members.iter().filter_map(|member| profile.points.get(member.name.as_str()));

@@ -29,17 +29,17 @@ use std::time::Duration;
 
 use jiff::tz::TimeZone;
 
-pub use self::assumptions::{Assumption, Outcome};
-pub use self::check::{Check, Verdict};
+pub use self::assumptions::{Assumption, Conclusion};
+pub use self::check::{Agreement, Check};
 use self::diagnosis::Diagnosis;
 use self::laws::Law;
 pub use self::recording::Recording;
-use self::scene::{Comparison, Fit, Supposition};
-pub use self::words::Read;
+use self::scene::{Comparison, LawFit, Supposition};
+pub use self::words::WordsRead;
 use crate::profile::Profile;
 
 #[derive(Debug)]
-pub struct Report {
+pub struct Verification {
     pub checks: Vec<Check>,
     pub assumptions: Vec<Assumption>,
 }
@@ -51,13 +51,13 @@ pub fn record(profile: Arc<Profile>, planned: Duration, zone: Option<TimeZone>) 
     Recording::new(profile, &keys, planned, zone)
 }
 
-pub fn verify(recording: &Recording) -> Report {
+pub fn verify(recording: &Recording) -> Verification {
     let profile = &recording.profile;
     let laws = laws::that_apply(profile);
     let (mut checks, mut flaws) = (Vec::from_iter(recording.floats.check(profile)), Vec::new());
     for law in &laws {
         let findings = trial::findings(law, recording, None);
-        let failure = findings.iter().find(|finding| finding.fit == Fit::Fails);
+        let failure = findings.iter().find(|finding| finding.fit == LawFit::Fails);
         checks.push(match (failure, findings.first()) {
             (Some(failure), _) => {
                 let (check, flaw) = disagreement(&laws, recording, law, failure);
@@ -65,14 +65,16 @@ pub fn verify(recording: &Recording) -> Report {
                 check
             }
             (None, Some(first)) => {
-                Check::new(&law.name, Verdict::Agrees, law.keys.clone(), wording::finding(first, recording))
+                Check::new(&law.name, Agreement::Agrees, law.keys.clone(), wording::finding(first, recording))
             }
-            (None, None) => Check::new(&law.name, Verdict::Untested, law.keys.clone(), needs(law, recording)),
+            (None, None) => {
+                Check::new(&law.name, Agreement::Untested, law.keys.clone(), needs(law, recording))
+            }
         });
     }
     checks.extend(recording.clock.check(profile));
     checks.extend(recording.bits.checks(profile));
-    Report { checks, assumptions: assumptions::settle(&laws, recording, &flaws) }
+    Verification { checks, assumptions: assumptions::settle(&laws, recording, &flaws) }
 }
 
 fn disagreement(
@@ -86,14 +88,14 @@ fn disagreement(
         Diagnosis::Flaw { likeliest, rival } => (likeliest, rival),
         Diagnosis::Suspects(keys) => {
             let text = format!("{finding} Compare {} with the panel.", amounts::keys(&keys));
-            return (Check::new(&law.name, Verdict::Disagrees, keys, text), None);
+            return (Check::new(&law.name, Agreement::Disagrees, keys, text), None);
         }
     };
     let mut text = format!("{finding} Most likely {}.", wording::flaw(&likeliest));
     text.extend(
         rival.map(|rival| format!(" It may also be that {}; the panel will tell.", wording::flaw(&rival))),
     );
-    let check = Check::new(&law.name, Verdict::Disagrees, likeliest.keys.clone(), text);
+    let check = Check::new(&law.name, Agreement::Disagrees, likeliest.keys.clone(), text);
     (check.mended_by(likeliest.amendment, &recording.profile), Some(likeliest))
 }
 

@@ -9,11 +9,11 @@ use std::time::Duration;
 
 use jiff::tz::TimeZone;
 
-use super::bits::Bits;
-use super::clock::Clock;
+use super::bits::AlarmBits;
+use super::clock::ControllerClock;
 use super::floats::Floats;
 use super::reading::Reading;
-use super::words::{Read, gather};
+use super::words::{WordsRead, gather};
 use crate::model::Name;
 use crate::model::catalogue::Kind;
 use crate::profile::Profile;
@@ -35,14 +35,14 @@ pub struct Recording {
     /// The keys that have shown something other than 0.
     pub(super) alive: HashSet<Name>,
     pub(super) stretches: Vec<Stretch>,
-    pub(super) bits: Bits,
-    pub(super) clock: Clock,
+    pub(super) bits: AlarmBits,
+    pub(super) clock: ControllerClock,
     pub(super) floats: Floats,
     /// The points that the laws speak of, by index, and when each was last read.
     followed: Vec<(usize, Option<f64>)>,
     open: Option<Window>,
     /// The counters up to now. The stretch has them up to the end of its last window.
-    counters: HashMap<Name, Counter>,
+    counters: HashMap<Name, CounterTrace>,
     window_seconds: f64,
 }
 
@@ -50,7 +50,7 @@ pub struct Recording {
 #[derive(Debug, Default)]
 pub struct Stretch {
     pub windows: Vec<Window>,
-    pub counters: HashMap<Name, Counter>,
+    pub counters: HashMap<Name, CounterTrace>,
 }
 
 #[derive(Debug)]
@@ -63,24 +63,24 @@ pub struct Window {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Counter {
-    pub first: Count,
-    pub last: Count,
+pub struct CounterTrace {
+    pub first: CounterRead,
+    pub last: CounterRead,
     /// The first and the latest time that it moved.
-    pub steps: Option<[Step; 2]>,
+    pub steps: Option<[CounterStep; 2]>,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Count {
+pub struct CounterRead {
     pub seconds: f64,
     pub reading: Reading,
 }
 
 /// A counter reached `to` at some time after `after`.
 #[derive(Clone, Copy, Debug)]
-pub struct Step {
+pub struct CounterStep {
     pub after: f64,
-    pub to: Count,
+    pub to: CounterRead,
 }
 
 impl Recording {
@@ -96,8 +96,8 @@ impl Recording {
             rating: None,
             alive: HashSet::new(),
             stretches: vec![Stretch::default()],
-            bits: Bits::default(),
-            clock: Clock::new(zone),
+            bits: AlarmBits::default(),
+            clock: ControllerClock::new(zone),
             floats: Floats::default(),
             open: None,
             counters: HashMap::new(),
@@ -107,7 +107,7 @@ impl Recording {
     }
 
     /// Takes the device's fresh words, in the order of their addresses. Reads seen before are ignored.
-    pub fn observe(&mut self, reads: &[Read]) {
+    pub fn observe(&mut self, reads: &[WordsRead]) {
         let Some(now) = reads.iter().map(|read| read.seconds).reduce(f64::max) else { return };
         if self.open.as_ref().is_some_and(|open| !(0.0..LONGEST_WINDOW).contains(&(now - open.to))) {
             self.interrupt();
@@ -134,8 +134,8 @@ impl Recording {
                     .and_modify(|all| *all = all.join(reading))
                     .or_insert(reading);
             } else if !is_filler(&words) {
-                let count = Count { seconds: read.seconds, reading };
-                let unmoved = Counter { first: count, last: count, steps: None };
+                let count = CounterRead { seconds: read.seconds, reading };
+                let unmoved = CounterTrace { first: count, last: count, steps: None };
                 self.counters.entry(key.clone()).or_insert(unmoved).advance(count);
             }
         }
@@ -147,7 +147,7 @@ impl Recording {
     }
 
     /// Takes the words of a dump, which are all that there will be, as those of one instant.
-    pub fn observe_still(&mut self, reads: &[Read]) {
+    pub fn observe_still(&mut self, reads: &[WordsRead]) {
         self.observe(reads);
         self.bits.trust_one_read();
         if let Some(stretch) = self.stretches.last_mut() {
@@ -189,10 +189,10 @@ impl Window {
     }
 }
 
-impl Counter {
-    fn advance(&mut self, to: Count) {
+impl CounterTrace {
+    fn advance(&mut self, to: CounterRead) {
         if to.reading.shown(None) != self.last.reading.shown(None) {
-            let step = Step { after: self.last.seconds, to };
+            let step = CounterStep { after: self.last.seconds, to };
             self.steps = Some([self.steps.map_or(step, |[first, _]| first), step]);
         }
         self.last = to;

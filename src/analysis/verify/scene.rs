@@ -28,11 +28,11 @@ pub struct Comparison {
     pub expected: Bounds,
     /// What sets the bounds, as the words before them: "the phases add up to".
     pub basis: &'static str,
-    pub fit: Fit,
+    pub fit: LawFit,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fit {
+pub enum LawFit {
     Holds,
     Fails,
     /// It fits, but so would a wrong reading.
@@ -45,7 +45,7 @@ impl Supposition {
     }
 }
 
-impl Fit {
+impl LawFit {
     /// A reading holds only if one ten times as large or as small would have failed.
     pub fn of(measured: Bounds, expected: Bounds) -> Self {
         if !measured.overlaps(expected) {
@@ -92,7 +92,7 @@ impl Scene<'_> {
 
     pub fn compare(&self, key: &str, basis: &'static str, expected: Bounds) -> Option<Comparison> {
         let (shown, resolution) = self.shown(key)?;
-        let fit = Fit::of(shown.widened(resolution), expected);
+        let fit = LawFit::of(shown.widened(resolution), expected);
         Some(Comparison { key: full_key(self.source, key), shown, expected, basis, fit })
     }
 
@@ -101,7 +101,7 @@ impl Scene<'_> {
         self.fitted(key)?;
         let comparison = self.compare(key, basis, possible)?;
         Some(Comparison {
-            fit: if comparison.fit == Fit::Fails { Fit::Fails } else { Fit::Holds },
+            fit: if comparison.fit == LawFit::Fails { LawFit::Fails } else { LawFit::Holds },
             ..comparison
         })
     }
@@ -110,6 +110,6 @@ impl Scene<'_> {
 impl Comparison {
     /// Takes a failure back if something other than a flaw can explain it.
     pub fn excused_if(self, excused: bool) -> Self {
-        if excused && self.fit == Fit::Fails { Self { fit: Fit::Inconclusive, ..self } } else { self }
+        if excused && self.fit == LawFit::Fails { Self { fit: LawFit::Inconclusive, ..self } } else { self }
     }
 }

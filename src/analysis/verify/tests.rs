@@ -26,7 +26,7 @@ enum Wiring {
 }
 
 #[derive(Clone, Debug)]
-struct Set {
+struct WiredSet {
     wiring: Wiring,
     phase_volts: f64,
     hertz: f64,
@@ -42,7 +42,7 @@ struct Set {
     clock_ahead: f64,
 }
 
-impl Default for Set {
+impl Default for WiredSet {
     fn default() -> Self {
         Self {
             wiring: Wiring::Star,
@@ -59,7 +59,7 @@ impl Default for Set {
     }
 }
 
-impl Set {
+impl WiredSet {
     fn values(&self, seconds: f64) -> Vec<(String, f64)> {
         let load = self.loads[(seconds / self.period) as usize % self.loads.len()];
         let (volts, line) = (self.phase_volts, self.phase_volts * 3_f64.sqrt());
@@ -115,7 +115,7 @@ impl Set {
     }
 
     /// Polls it for a while, and returns what was fresh after each request.
-    fn watch(&self, model: &str, seconds: f64) -> Vec<Vec<Read>> {
+    fn watch(&self, model: &str, seconds: f64) -> Vec<Vec<WordsRead>> {
         let profile = named(model);
         let mut image = vec![0; profile.size()];
         let mut requests = Vec::new();
@@ -168,7 +168,7 @@ impl Set {
             let place = request % requests.len();
             let Span { start, end } = requests[place];
             let time = NOON.plus(Duration::from_secs_f64(now));
-            fresh.insert(start, Read { start, seconds: now, time, words: image[start..end].to_vec() });
+            fresh.insert(start, WordsRead { start, seconds: now, time, words: image[start..end].to_vec() });
             if fresh.len() == requests.len() && (place + 1 == requests.len() || self.pace > 0.5) {
                 looks.push(fresh.values().cloned().collect());
             }
@@ -193,38 +193,38 @@ fn amended(model: &str, lines: &[String]) -> Arc<Profile> {
     profile::parse(&file.to_string()).unwrap().into()
 }
 
-fn report(profile: Arc<Profile>, looks: &[Vec<Read>], rating: Option<f64>) -> Report {
+fn report(profile: Arc<Profile>, looks: &[Vec<WordsRead>], rating: Option<f64>) -> Verification {
     let mut recording = record(profile, Duration::from_secs(300), Some(TimeZone::UTC));
     recording.rating = rating;
     looks.iter().for_each(|reads| recording.observe(reads));
     verify(&recording)
 }
 
-fn sound(model: &str, looks: &[Vec<Read>]) -> Report {
+fn sound(model: &str, looks: &[Vec<WordsRead>]) -> Verification {
     report(named(model), looks, Some(500.0))
 }
 
-impl Report {
-    fn with(&self, verdict: Verdict) -> Vec<&Check> {
+impl Verification {
+    fn with(&self, verdict: Agreement) -> Vec<&Check> {
         self.checks.iter().filter(|check| check.verdict == verdict).collect()
     }
 
     #[track_caller]
-    fn expect(&self, name: &str, verdict: Verdict, text: &str) -> &Check {
+    fn expect(&self, name: &str, verdict: Agreement, text: &str) -> &Check {
         let check = self.checks.iter().find(|check| check.name == name).unwrap();
         assert!(check.verdict == verdict && check.text.contains(text), "{check:?}");
         check
     }
 }
 
-fn edit(looks: &mut [Vec<Read>], change: impl Fn(usize, &mut u16)) {
+fn edit(looks: &mut [Vec<WordsRead>], change: impl Fn(usize, &mut u16)) {
     for read in looks.iter_mut().flatten() {
         (read.start..).zip(&mut read.words).for_each(|(place, word)| change(place, word));
     }
 }
 
-fn with_bits(bits: &[Bit]) -> Report {
-    let mut looks = Set::default().watch("hpm6", 12.0);
+fn with_bits(bits: &[Bit]) -> Verification {
+    let mut looks = WiredSet::default().watch("hpm6", 12.0);
     edit(&mut looks, |place, word| {
         bits.iter().filter(|bit| bit.word() == place).for_each(|bit| *word |= bit.mask())
     });
@@ -234,7 +234,7 @@ fn with_bits(bits: &[Bit]) -> Report {
 #[test]
 fn a_sound_set_on_load_agrees_in_all_that_a_minute_can_show() {
     for model in MODELS {
-        let report = sound(model, &Set::default().watch(model, 60.0));
+        let report = sound(model, &WiredSet::default().watch(model, 60.0));
         let may_wait = [
             "hour_meter",
             "alarm_summary",
@@ -244,29 +244,29 @@ fn a_sound_set_on_load_agrees_in_all_that_a_minute_can_show() {
             "fuel_used",
         ];
         for check in report.checks.iter().filter(|check| !may_wait.contains(&check.name.as_str())) {
-            assert_eq!(check.verdict, Verdict::Agrees, "{model}: {check:?}");
+            assert_eq!(check.verdict, Agreement::Agrees, "{model}: {check:?}");
         }
-        assert!(report.with(Verdict::Disagrees).is_empty() && report.checks.len() >= 16);
+        assert!(report.with(Agreement::Disagrees).is_empty() && report.checks.len() >= 16);
     }
 }
 
 #[test]
 fn a_coarse_hour_meter_says_how_long_it_needs() {
     // It turns a tenth of an hour 4 s into the watch.
-    sound("hpm6", &Set::default().watch("hpm6", 20.0)).expect(
+    sound("hpm6", &WiredSet::default().watch("hpm6", 20.0)).expect(
         "hour_meter",
-        Verdict::Untested,
+        Agreement::Untested,
         "run on load for 6 minutes more",
     );
-    let set = Set { pace: 1.0, ..Set::default() };
+    let set = WiredSet { pace: 1.0, ..WiredSet::default() };
     sound("hpm6", &set.watch("hpm6", 800.0)).expect(
         "hour_meter",
-        Verdict::Agrees,
+        Agreement::Agrees,
         "engine.run_time moved by 0.",
     );
 }
 
-fn any_set() -> impl Strategy<Value = Set> {
+fn any_set() -> impl Strategy<Value = WiredSet> {
     let wiring =
         prop::sample::select(&[Wiring::Star, Wiring::Delta, Wiring::SinglePhase, Wiring::SplitPhase][..]);
     let supply = prop::sample::select(
@@ -285,7 +285,7 @@ fn any_set() -> impl Strategy<Value = Set> {
             _,
         )| {
             let rating = if phase_volts > 1000.0 { rating * 18.0 } else { rating };
-            Set {
+            WiredSet {
                 wiring,
                 phase_volts,
                 hertz,
@@ -307,7 +307,7 @@ proptest! {
     #[test]
     fn a_sound_set_never_disagrees(set in any_set(), model in prop::sample::select([&MODELS[..4], &EXAMPLES].concat()), seconds in 5.0..70.0) {
         let report = report(named(model), &set.watch(model, seconds), Some(set.rating));
-        prop_assert!(report.with(Verdict::Disagrees).is_empty(), "{:#?}", report.with(Verdict::Disagrees));
+        prop_assert!(report.with(Agreement::Disagrees).is_empty(), "{:#?}", report.with(Agreement::Disagrees));
     }
 }
 
@@ -326,7 +326,7 @@ fn so_it_is_in_the_example_profiles() {
 fn spoil(models: &[&str]) -> (usize, usize, usize) {
     let (mut tried, mut caught, mut mended) = (0, 0, 0);
     for &model in models {
-        let looks = Set::default().watch(model, 7.5);
+        let looks = WiredSet::default().watch(model, 7.5);
         let profile = named(model);
         for point in
             profile.points.values().filter(|point| point.core && matches!(point.form, Form::Number(_)))
@@ -338,7 +338,7 @@ fn spoil(models: &[&str]) -> (usize, usize, usize) {
                 let key = point.key();
                 let spoilt = amended(model, &[profile.amended_entry(key, slip).unwrap()]);
                 let report = report(spoilt, &looks, Some(500.0));
-                let disagreements = report.with(Verdict::Disagrees);
+                let disagreements = report.with(Agreement::Disagrees);
                 let restores = |check: &&Check| {
                     let read = |profile: &Profile| {
                         let (words, _) = words::gather(&looks[0], point.span).unwrap();
@@ -366,29 +366,29 @@ fn spoil(models: &[&str]) -> (usize, usize, usize) {
 #[test]
 fn energies_that_count_in_tenths_refute_the_assumed_scale() {
     // The words of an HGM9420's tenths, at the HGM8152's addresses.
-    let mut looks = Set { pace: 0.13, ..Set::default() }.watch("hgm8152", 20.0);
+    let mut looks = WiredSet { pace: 0.13, ..WiredSet::default() }.watch("hgm8152", 20.0);
     for read in looks.iter_mut().flatten().filter(|read| read.block().span().range().contains(&205)) {
         let tenths = 4_200_000 + (read.seconds * 278.0 / 360.0) as u32;
         read.words[205 - read.start..][..2].copy_from_slice(&[tenths as u16, (tenths >> 16) as u16]);
     }
     let report = sound("hgm8152", &looks);
     let check =
-        report.expect("gen_active_energy", Verdict::Disagrees, "gen.active_energy reads 10 times too high");
+        report.expect("gen_active_energy", Agreement::Disagrees, "gen.active_energy reads 10 times too high");
     assert_eq!(check.mend, [r#""gen.active_energy" = { at = 205, type = "u32", scale = 0.1 }"#]);
     let outcome = |key: &str| report.assumptions.iter().find(|assumed| *assumed.key == *key).unwrap().outcome;
     assert_eq!(
         ["gen.active_energy", "fuel.rate", "mains.current.a"].map(outcome),
-        [Outcome::Refuted, Outcome::Confirmed, Outcome::Open]
+        [Conclusion::Refuted, Conclusion::Confirmed, Conclusion::Open]
     );
 }
 
 #[test]
 fn a_slip_in_all_three_currents_is_not_blamed_on_the_powers() {
     let lines = [r#""gen.current.{a,b,c}" = { at = 258 }"#.to_owned()];
-    let report = report(amended("hpm6", &lines), &Set::default().watch("hpm6", 20.0), None);
+    let report = report(amended("hpm6", &lines), &WiredSet::default().watch("hpm6", 20.0), None);
     let check = report.expect(
         "gen_apparent_power",
-        Verdict::Disagrees,
+        Agreement::Disagrees,
         "gen.current.{a,b,c} reads 10 times too high",
     );
     assert_eq!(check.mend[2], r#""gen.current.c" = { at = 260, scale = 0.1 }"#);
@@ -397,60 +397,61 @@ fn a_slip_in_all_three_currents_is_not_blamed_on_the_powers() {
 #[test]
 fn a_key_that_is_out_by_no_clean_factor_is_named_without_a_mend() {
     let lines = [r#""gen.current.b" = { at = 259, scale = 0.27 }"#.to_owned()];
-    let report = report(amended("hpm6", &lines), &Set::default().watch("hpm6", 20.0), None);
+    let report = report(amended("hpm6", &lines), &WiredSet::default().watch("hpm6", 20.0), None);
     let check =
-        report.expect("gen_apparent_power", Verdict::Disagrees, "Compare gen.current.b with the panel");
+        report.expect("gen_apparent_power", Agreement::Disagrees, "Compare gen.current.b with the panel");
     assert!(check.mend.is_empty());
 }
 
 #[test]
 fn a_leading_load_shows_a_number_that_should_be_signed() {
-    let set = Set { phases: [(1.0, -0.9); 3], ..Set::default() };
+    let set = WiredSet { phases: [(1.0, -0.9); 3], ..WiredSet::default() };
     let lines = [r#""gen.reactive_power.total" = { at = 280, type = "u32", scale = 0.1 }"#.to_owned()];
     let report = report(amended("hpm6", &lines), &set.watch("hpm6", 20.0), None);
-    report.expect("gen_totals", Verdict::Disagrees, r#"{ at = 280, type = "i32", scale = 0.1 }"#);
+    report.expect("gen_totals", Agreement::Disagrees, r#"{ at = 280, type = "i32", scale = 0.1 }"#);
 }
 
 #[test]
 fn current_through_an_open_breaker_disagrees() {
-    let mut looks = Set::default().watch("hpm6", 12.0);
+    let mut looks = WiredSet::default().watch("hpm6", 12.0);
     edit(&mut looks, |place, word| *word &= if place == 156 { !8 } else { !0 });
     let report = sound("hpm6", &looks);
-    assert_eq!(*report.expect("breaker", Verdict::Disagrees, "is false").keys[0], *"gen.breaker_closed");
+    assert_eq!(*report.expect("breaker", Agreement::Disagrees, "is false").keys[0], *"gen.breaker_closed");
 }
 
 #[test]
 fn summary_bits_and_named_bits_must_go_together() {
     let (live, latch, named) = (Bit::new(0, 2), Bit::new(0, 10), Bit::new(26, 11));
-    with_bits(&[live, named]).expect("alarm_summary", Verdict::Agrees, "trip");
+    with_bits(&[live, named]).expect("alarm_summary", Agreement::Agrees, "trip");
     with_bits(&[live]).expect(
         "alarm_summary",
-        Verdict::Disagrees,
+        Agreement::Disagrees,
         "bit 0.2 is set, but no alarm in words 22-41",
     );
-    with_bits(&[named]).expect("alarm_summary", Verdict::Disagrees, "but not the trip summary bit");
-    with_bits(&[latch, named]).expect("alarm_summary", Verdict::Untested, "Needs");
-    with_bits(&[live, Bit::new(26, 12)]).expect("unnamed_bits", Verdict::Disagrees, "26.12 (trip)");
+    with_bits(&[named]).expect("alarm_summary", Agreement::Disagrees, "but not the trip summary bit");
+    with_bits(&[latch, named]).expect("alarm_summary", Agreement::Untested, "Needs");
+    with_bits(&[live, Bit::new(26, 12)]).expect("unnamed_bits", Agreement::Disagrees, "26.12 (trip)");
 }
 
 #[test]
 fn the_clock_may_drift_a_little_or_keep_another_zone() {
     for (ahead, verdict, text) in [
-        (-40.0, Verdict::Agrees, "behind"),
-        (8.0 * 3600.0, Verdict::Untested, "another time zone"),
-        (-700.0, Verdict::Disagrees, "12 minutes behind"),
+        (-40.0, Agreement::Agrees, "behind"),
+        (8.0 * 3600.0, Agreement::Untested, "another time zone"),
+        (-700.0, Agreement::Disagrees, "12 minutes behind"),
     ] {
-        sound("hmc6", &Set { clock_ahead: ahead, ..Set::default() }.watch("hmc6", 6.0))
+        sound("hmc6", &WiredSet { clock_ahead: ahead, ..WiredSet::default() }.watch("hmc6", 6.0))
             .expect("clock", verdict, text);
     }
-    let mut looks = Set::default().watch("hmc6", 8.0);
+    let mut looks = WiredSet::default().watch("hmc6", 8.0);
     edit(&mut looks, |place, word| *word = if place == 186 { 0 } else { *word });
-    sound("hmc6", &looks).expect("clock", Verdict::Disagrees, "stood still");
+    sound("hmc6", &looks).expect("clock", Agreement::Disagrees, "stood still");
 }
 
 #[test]
 fn energy_delivered_during_an_outage_is_not_held_against_the_counter() {
-    let looks = Set { loads: vec![0.1, 1.0, 0.1], period: 20.0, ..Set::default() }.watch("hpm6", 60.0);
+    let looks =
+        WiredSet { loads: vec![0.1, 1.0, 0.1], period: 20.0, ..WiredSet::default() }.watch("hpm6", 60.0);
     let mut recording = record(profile::built_in("hpm6").unwrap(), Duration::from_secs(60), None);
     for reads in &looks {
         if (17.0..42.0).contains(&reads[0].seconds) {
@@ -459,7 +460,7 @@ fn energy_delivered_during_an_outage_is_not_held_against_the_counter() {
             recording.observe(reads)
         }
     }
-    assert!(verify(&recording).with(Verdict::Disagrees).is_empty());
+    assert!(verify(&recording).with(Agreement::Disagrees).is_empty());
 }
 
 #[test]
@@ -467,35 +468,35 @@ fn the_example_profiles_agree_with_a_sound_meter_and_a_sound_set() {
     for (model, agreeing, untested) in
         [("sdm630.toml", 9, "meter_reverse_active_energy"), ("deep-sea.toml", 14, "")]
     {
-        let report = sound(model, &Set::default().watch(model, 60.0));
-        let others = report.checks.iter().filter(|check| check.verdict != Verdict::Agrees);
+        let report = sound(model, &WiredSet::default().watch(model, 60.0));
+        let others = report.checks.iter().filter(|check| check.verdict != Agreement::Agrees);
         assert_eq!(others.map(|check| &*check.name).collect::<String>(), untested, "{report:#?}");
-        assert_eq!(report.with(Verdict::Agrees).len(), agreeing);
+        assert_eq!(report.with(Agreement::Agrees).len(), agreeing);
     }
 }
 
 #[test]
 fn a_meter_that_exports_proves_its_other_counter() {
-    let looks = Set { loads: vec![-0.5], ..Set::default() }.watch("sdm630.toml", 40.0);
+    let looks = WiredSet { loads: vec![-0.5], ..WiredSet::default() }.watch("sdm630.toml", 40.0);
     let report = sound("sdm630.toml", &looks);
-    report.expect("meter_reverse_active_energy", Verdict::Agrees, "moved by 2.");
-    assert!(report.with(Verdict::Disagrees).is_empty(), "{report:#?}");
+    report.expect("meter_reverse_active_energy", Agreement::Agrees, "moved by 2.");
+    assert!(report.with(Agreement::Disagrees).is_empty(), "{report:#?}");
 }
 
 #[test]
 fn a_meter_in_watts_and_one_with_its_floats_swapped_are_told_so() {
-    let looks = Set::default().watch("sdm630.toml", 12.0);
+    let looks = WiredSet::default().watch("sdm630.toml", 12.0);
     let changed = |from, to| {
         let profile = profile::parse(&example("sdm630.toml").replace(from, to)).unwrap();
         report(profile.into(), &looks, None)
     };
     changed("high_first", "low_first").expect(
         "float_order",
-        Verdict::Disagrees,
+        Agreement::Disagrees,
         "Change the profile's `word_order`",
     );
     let in_watts = changed(", scale = 0.001", "");
-    let check = in_watts.expect("meter_apparent_power", Verdict::Disagrees, "1000 times too high");
+    let check = in_watts.expect("meter_apparent_power", Agreement::Disagrees, "1000 times too high");
     assert!(
         check
             .mend

@@ -2,21 +2,21 @@
 
 use indexmap::IndexMap;
 
-use super::counters::Tally;
-use super::laws::{Law, Test};
+use super::counters::CounterCheck;
+use super::laws::{Law, LawTest};
 use super::recording::{Recording, Stretch};
-use super::scene::{Comparison, Fit, Scene, Supposition};
+use super::scene::{Comparison, LawFit, Scene, Supposition};
 
 /// What a law finds for each key that it judges: the weight of the evidence, with its latest instance.
 pub fn findings(law: &Law, recording: &Recording, supposing: Option<&Supposition>) -> Vec<Comparison> {
     let (comparisons, enough_failures): (Vec<Comparison>, usize) = match law.test {
-        Test::Instant(test) => {
+        LawTest::Instant(test) => {
             let scenes =
                 recording.windows().map(|window| Scene { recording, window, source: &law.source, supposing });
             // One odd window among others is a transient.
             (scenes.flat_map(|scene| test(&scene)).collect(), recording.windows().take(2).count())
         }
-        Test::Counter(..) => {
+        LawTest::Counter(..) => {
             let tallies =
                 recording.stretches.iter().filter_map(|stretch| tally(law, recording, stretch, supposing));
             (tallies.filter_map(|tally| tally.compare()).collect(), 1)
@@ -32,11 +32,11 @@ pub fn findings(law: &Law, recording: &Recording, supposing: Option<&Supposition
 /// A flaw in a profile is there all the time, so failures count only if they far outnumber the rest.
 fn weigh(comparisons: Vec<Comparison>, enough_failures: usize) -> Option<Comparison> {
     let count = |fit| comparisons.iter().filter(|comparison| comparison.fit == fit).count();
-    let (failures, successes) = (count(Fit::Fails), count(Fit::Holds));
+    let (failures, successes) = (count(LawFit::Fails), count(LawFit::Holds));
     let fit = if failures >= enough_failures && failures > 2 * successes {
-        Fit::Fails
+        LawFit::Fails
     } else if successes > 2 * failures {
-        Fit::Holds
+        LawFit::Holds
     } else {
         return None;
     };
@@ -48,10 +48,10 @@ pub fn tally<'a>(
     recording: &'a Recording,
     stretch: &'a Stretch,
     supposing: Option<&'a Supposition>,
-) -> Option<Tally<'a>> {
-    let Test::Counter(basis, rate) = law.test else { return None };
+) -> Option<CounterCheck<'a>> {
+    let LawTest::Counter(basis, rate) = law.test else { return None };
     let scenes =
         stretch.windows.iter().map(|window| Scene { recording, window, source: &law.source, supposing });
     let rates = scenes.map(|scene| rate(&scene)).collect();
-    Some(Tally { key: law.keys.first()?, basis, stretch, rates, supposing })
+    Some(CounterCheck { key: law.keys.first()?, basis, stretch, rates, supposing })
 }

@@ -9,8 +9,8 @@ use super::Found;
 use crate::cli::remark;
 use crate::config::Link;
 use crate::judge::{Clash, Heard};
-use crate::link::can::candump::{self, Entry};
-use crate::link::can::{CLASH, Frame, Message, ROUND, SKIPPED_LINES, Socket};
+use crate::link::can::candump::{self, Logged};
+use crate::link::can::{CLASH, CanPort, DataFrame, GatewayMessage, ROUND, SKIPPED_LINES};
 use crate::model::now;
 use crate::profile::{Protocol, built_in_models};
 
@@ -20,8 +20,8 @@ pub async fn scan(link: &Link) -> Result<Vec<Found>> {
     let safest =
         models.iter().min_by_key(|profile| profile.commands.len()).context("there is no CAN model")?;
     let (mut gateways, mut others) = (BTreeMap::new(), 0_u64);
-    let mut hear = |frame: Frame, at: Instant| match frame.decode() {
-        Some((address, Message::Words { start, words })) if safest.addresses.contains(&address) => {
+    let mut hear = |frame: DataFrame, at: Instant| match frame.decode() {
+        Some((address, GatewayMessage::Words { start, words })) if safest.addresses.contains(&address) => {
             let (clash, clashed) =
                 gateways.entry(address).or_insert_with(|| (Clash::new(safest.clone(), ROUND), false));
             *clashed |= clash.hear(start, words, at) == Heard::Clash;
@@ -33,15 +33,15 @@ pub async fn scan(link: &Link) -> Result<Vec<Found>> {
         let mut skipped = 0_u64;
         for entry in candump::entries(path)? {
             match entry? {
-                Entry::Frame { frame, offset, .. } => hear(frame, start + offset),
-                Entry::Malformed => skipped += 1,
+                Logged::Frame { frame, offset, .. } => hear(frame, start + offset),
+                Logged::Malformed => skipped += 1,
             }
         }
         if skipped > 0 {
             remark(&format!("warning: {skipped} line(s) skipped: {SKIPPED_LINES}"));
         }
     } else if let Link::Can(interface) = link {
-        let socket = Socket::open(interface).map_err(|cause| anyhow!(cause))?;
+        let socket = CanPort::open(interface).map_err(|cause| anyhow!(cause))?;
         let end = now() + ROUND * 4;
         while now() < end
             && let Ok(frame) = tokio::time::timeout_at(end.into(), socket.receive()).await

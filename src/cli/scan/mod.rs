@@ -22,7 +22,7 @@ const HTTP_TABLE: &str =
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "On a serial port, every usual baud rate and framing is tried unless one is given.")]
-pub struct Args {
+pub struct ScanArgs {
     #[command(flatten)]
     link: LinkOptions,
     /// The Modbus addresses to try, such as 1-16,32
@@ -44,7 +44,7 @@ fn parse_addresses(text: &str) -> Result<RangeInclusive<u8>, &'static str> {
     range.ok_or("expected addresses up to 255, such as 1-16")
 }
 
-pub async fn run(args: &Args) -> Result<()> {
+pub async fn run(args: &ScanArgs) -> Result<()> {
     let mut bus = args.link.bus()?;
     let found = match bus.link.protocol() {
         Some(Protocol::Modbus) => modbus::scan(args, &mut bus).await?,

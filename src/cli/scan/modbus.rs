@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::identify::identify;
 use super::sweep::{self, Sweep};
-use super::{Args, Found};
+use super::{Found, ScanArgs};
 use crate::cli::remark;
 use crate::config::{BusConfig, Line, Link, Route};
 use crate::link::modbus::{Client, RequestError};
@@ -32,7 +32,7 @@ struct Signs {
 }
 
 /// Leaves the line's settings in `bus`.
-pub async fn scan(args: &Args, bus: &mut BusConfig) -> Result<Vec<Found>> {
+pub async fn scan(args: &ScanArgs, bus: &mut BusConfig) -> Result<Vec<Found>> {
     let serial = bus.link.is_serial();
     // On a serial line 0 is the broadcast address, and 255 is reserved.
     let possible = |address: &u8| bus.link.is_network() || (1..=254).contains(address);

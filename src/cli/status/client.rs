@@ -21,13 +21,13 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const LARGEST_ANSWER: usize = 256 << 20;
 
 #[derive(Debug)]
-pub struct Client {
+pub struct ApiClient {
     http: reqwest::Client,
     base: String,
     access: Option<Access>,
 }
 
-impl Client {
+impl ApiClient {
     pub fn at(url: &str) -> Result<Self> {
         let url = Url::parse(&if url.contains("://") { url.into() } else { format!("http://{url}") }).ok();
         let url = url
@@ -92,7 +92,7 @@ struct Pin {
     algorithms: WebPkiSupportedAlgorithms,
 }
 
-type Verdict<T> = Result<T, rustls::Error>;
+type TlsResult<T> = Result<T, rustls::Error>;
 
 impl ServerCertVerifier for Pin {
     fn verify_server_cert(
@@ -102,7 +102,7 @@ impl ServerCertVerifier for Pin {
         _: &ServerName,
         _: &[u8],
         _: UnixTime,
-    ) -> Verdict<ServerCertVerified> {
+    ) -> TlsResult<ServerCertVerified> {
         if self.certificate.as_ref() == Some(offered) {
             Ok(ServerCertVerified::assertion())
         } else {
@@ -115,7 +115,7 @@ impl ServerCertVerifier for Pin {
         message: &[u8],
         signer: &CertificateDer,
         signature: &DigitallySignedStruct,
-    ) -> Verdict<HandshakeSignatureValid> {
+    ) -> TlsResult<HandshakeSignatureValid> {
         rustls::crypto::verify_tls12_signature(message, signer, signature, &self.algorithms)
     }
 
@@ -124,7 +124,7 @@ impl ServerCertVerifier for Pin {
         message: &[u8],
         signer: &CertificateDer,
         signature: &DigitallySignedStruct,
-    ) -> Verdict<HandshakeSignatureValid> {
+    ) -> TlsResult<HandshakeSignatureValid> {
         rustls::crypto::verify_tls13_signature(message, signer, signature, &self.algorithms)
     }
 

@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use serde::Serialize;
 
-use self::client::Client;
+use self::client::ApiClient;
 use super::options::ConfigPath;
 use super::table::table;
 use super::{print, remark};
@@ -21,7 +21,7 @@ use crate::model::{AlarmClass, Value};
     after_help = "Exit status: 0 all is well; 1 a warning or block alarm, a failed mains, no broker, or a failing notification target; 2 a trip or shutdown \
     that is active or not acknowledged, an offline or stalled device, or a failing disk; 3 the service cannot be reached."
 )]
-pub struct Args {
+pub struct StatusArgs {
     #[command(flatten)]
     path: ConfigPath,
     /// The service's address, such as http://127.0.0.1:8485, instead of the config's
@@ -39,7 +39,7 @@ struct Status {
     buses: Vec<BusStatus>,
 }
 
-pub async fn run(args: &Args) -> Result<ExitCode> {
+pub async fn run(args: &StatusArgs) -> Result<ExitCode> {
     let status = match fetch(args).await {
         Ok(status) => status,
         Err(error) => {
@@ -52,13 +52,13 @@ pub async fn run(args: &Args) -> Result<ExitCode> {
     Ok(ExitCode::from(status.gravity()))
 }
 
-async fn fetch(args: &Args) -> Result<Status> {
+async fn fetch(args: &StatusArgs) -> Result<Status> {
     let client = match &args.url {
-        Some(url) => Client::at(url)?,
-        None => args
-            .path
-            .if_any()?
-            .map_or_else(|| Client::at(crate::config::DEFAULT_LISTEN), |config| Client::of(config.http()?))?,
+        Some(url) => ApiClient::at(url)?,
+        None => args.path.if_any()?.map_or_else(
+            || ApiClient::at(crate::config::DEFAULT_LISTEN),
+            |config| ApiClient::of(config.http()?),
+        )?,
     };
     Ok(Status {
         health: client.get("/healthz").await?,

@@ -11,11 +11,11 @@ use anyhow::{Context, Result, bail, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tokio::signal::unix::{SignalKind, signal};
 
-use self::output::Outcome;
-use self::source::Source;
+use self::output::VerifiedDevice;
+use self::source::WordSource;
 use super::options::{BusOptions, ConfigPath, DeviceOptions};
 use super::{print, remark};
-use crate::analysis::verify::{self, Recording, Verdict};
+use crate::analysis::verify::{self, Agreement, Recording};
 use crate::config::{DeviceConfig, Link};
 use crate::input::{Interval, Power};
 use crate::live::RawWords;
@@ -34,7 +34,7 @@ const FIRST_ANSWER: Duration = Duration::from_secs(10);
     after_help = "It only reads, and Ctrl-C ends the watch early. With no LINK, it asks the running service.\n\
     Exit status: 0 nothing disagrees; 1 a check disagrees, or there was an error."
 )]
-pub struct Args {
+pub struct VerifyArgs {
     /// The device's link, as for `sgd read`
     link: Option<Link>,
     #[command(flatten)]
@@ -70,9 +70,9 @@ struct Subject {
     trouble: Option<String>,
 }
 
-pub async fn run(args: &Args) -> Result<ExitCode> {
+pub async fn run(args: &VerifyArgs) -> Result<ExitCode> {
     ensure!((Duration::from_secs(1)..=LONGEST).contains(&args.watch.0), "--for must be from 1s to 24h");
-    let (mut source, devices) = Source::open(args)?;
+    let (mut source, devices) = WordSource::open(args)?;
     if let Some(path) = &args.save {
         ensure!(devices.len() == 1, "--save takes one device; choose it with --device");
         // Better said now than after the watch.
@@ -93,7 +93,9 @@ pub async fn run(args: &Args) -> Result<ExitCode> {
     for Subject { config, recording, words, trouble } in subjects {
         let trouble = trouble.unwrap_or_else(|| "it has not answered".into());
         match words {
-            Some(words) => outcomes.push(Outcome { report: verify::verify(&recording), config, words }),
+            Some(words) => {
+                outcomes.push(VerifiedDevice { report: verify::verify(&recording), config, words })
+            }
             None if args.link.is_some() || args.device.is_some() => {
                 bail!("cannot read {}: {trouble}", config.name)
             }
@@ -107,10 +109,10 @@ pub async fn run(args: &Args) -> Result<ExitCode> {
     // The exit code counts even if nobody reads the text.
     _ = print(if args.json { output::json(&outcomes)? } else { output::text(&outcomes) });
     let mut checks = outcomes.iter().flat_map(|outcome| &outcome.report.checks);
-    Ok(ExitCode::from(u8::from(checks.any(|check| check.verdict == Verdict::Disagrees))))
+    Ok(ExitCode::from(u8::from(checks.any(|check| check.verdict == Agreement::Disagrees))))
 }
 
-async fn watch(source: &mut Source, subjects: &mut [Subject], planned: Duration) -> Result<()> {
+async fn watch(source: &mut WordSource, subjects: &mut [Subject], planned: Duration) -> Result<()> {
     if let Some(words) = source.still()? {
         subjects[0].recording.observe_still(&words.reads);
         subjects[0].words = Some(words).filter(|words| !words.reads.is_empty());
@@ -146,7 +148,7 @@ async fn watch(source: &mut Source, subjects: &mut [Subject], planned: Duration)
 }
 
 impl Subject {
-    fn new(config: DeviceConfig, args: &Args, source: &Source) -> Self {
+    fn new(config: DeviceConfig, args: &VerifyArgs, source: &WordSource) -> Self {
         let zone = source.is_live().then(|| super::when::zone().clone());
         let mut recording = verify::record(config.profile.clone(), args.watch.0, zone);
         recording.rating = args.rated_power.map(|power| power.0);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use serde::Serialize;
 
-use crate::analysis::verify::{self, Assumption, Check, Report, Verdict};
+use crate::analysis::verify::{self, Agreement, Assumption, Check, Verification};
 use crate::config::DeviceConfig;
 use crate::input::printable;
 use crate::link::dump;
@@ -17,9 +17,9 @@ use crate::model::run::is_under;
 /// The keys that tell where a set is, or whose.
 const PRIVATE: [&str; 3] = ["gps", "modem.imei", "controller.mcu_id"];
 
-pub struct Outcome {
+pub struct VerifiedDevice {
     pub config: DeviceConfig,
-    pub report: Report,
+    pub report: Verification,
     pub words: RawWords,
 }
 
@@ -30,9 +30,9 @@ struct OfDevice<'a, T> {
     item: &'a T,
 }
 
-pub fn json(outcomes: &[Outcome]) -> Result<String> {
-    fn all<'a, T>(outcomes: &'a [Outcome], items: fn(&Report) -> &[T]) -> Vec<OfDevice<'a, T>> {
-        let of_one = |outcome: &'a Outcome| {
+pub fn json(outcomes: &[VerifiedDevice]) -> Result<String> {
+    fn all<'a, T>(outcomes: &'a [VerifiedDevice], items: fn(&Verification) -> &[T]) -> Vec<OfDevice<'a, T>> {
+        let of_one = |outcome: &'a VerifiedDevice| {
             items(&outcome.report).iter().map(|item| OfDevice { device: &outcome.config.name, item })
         };
         outcomes.iter().flat_map(of_one).collect()
@@ -43,11 +43,11 @@ pub fn json(outcomes: &[Outcome]) -> Result<String> {
     }))?)
 }
 
-pub fn text(outcomes: &[Outcome]) -> String {
+pub fn text(outcomes: &[VerifiedDevice]) -> String {
     outcomes.iter().map(section).collect::<Vec<_>>().join("\n")
 }
 
-fn section(Outcome { config, report, .. }: &Outcome) -> String {
+fn section(VerifiedDevice { config, report, .. }: &VerifiedDevice) -> String {
     let with = |verdict| report.checks.iter().filter(move |check| check.verdict == verdict);
     let width = report.checks.iter().map(|check| check.name.len()).max().unwrap_or_default();
     let mut text = format!("{} ({})\n\n", printable(&config.name), config.profile.title);
@@ -57,16 +57,16 @@ fn section(Outcome { config, report, .. }: &Outcome) -> String {
     }
     // What matters most comes last, where the eye is.
     for Check { name, verdict, text: sentences, .. } in
-        [Verdict::Agrees, Verdict::Untested, Verdict::Disagrees].into_iter().flat_map(with)
+        [Agreement::Agrees, Agreement::Untested, Agreement::Disagrees].into_iter().flat_map(with)
     {
         let lines: Vec<String> = sentences.lines().map(printable).collect();
         _ = writeln!(text, "{verdict:<9}  {name:<width$}  {}", lines.join("\n    "));
     }
     let [agree, disagree, untested] =
-        [Verdict::Agrees, Verdict::Disagrees, Verdict::Untested].map(|verdict| with(verdict).count());
+        [Agreement::Agrees, Agreement::Disagrees, Agreement::Untested].map(|verdict| with(verdict).count());
     _ = writeln!(text, "\nChecks that agree: {agree}. That disagree: {disagree}. Untested: {untested}.");
     for Assumption { key, about, outcome } in &report.assumptions {
-        if *outcome != verify::Outcome::Open {
+        if *outcome != verify::Conclusion::Open {
             _ = writeln!(text, "The assumed {about} of {key} is {outcome}.");
         }
     }
@@ -74,7 +74,10 @@ fn section(Outcome { config, report, .. }: &Outcome) -> String {
 }
 
 /// A dump, which `dump:FILE` reads back, with the result after it.
-pub fn bug_report(Outcome { config, report, words }: &Outcome, watched: Duration) -> Result<String> {
+pub fn bug_report(
+    VerifiedDevice { config, report, words }: &VerifiedDevice,
+    watched: Duration,
+) -> Result<String> {
     #[derive(Serialize)]
     struct VerifyDocument<'a> {
         version: &'a str,

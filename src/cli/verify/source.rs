@@ -6,8 +6,8 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, ensure};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::Args;
-use crate::cli::status::client::Client;
+use super::VerifyArgs;
+use crate::cli::status::client::ApiClient;
 use crate::config::{DeviceConfig, Link, Whereabouts};
 use crate::input::unknown;
 use crate::link::dump::Dump;
@@ -18,20 +18,20 @@ use crate::profile::Protocol;
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);
 
-pub enum Source {
+pub enum WordSource {
     /// The whole map is read again and again, so that no value is much older than another.
     Modbus(Station, Box<modbus::Client>),
     /// Frames arrive unasked, or a file has them.
     Heard(Arc<Bus>),
     Service {
-        client: Client,
+        client: ApiClient,
         devices: Vec<DeviceConfig>,
         has_answered: bool,
     },
 }
 
-impl Source {
-    pub fn open(args: &Args) -> Result<(Self, Vec<DeviceConfig>)> {
+impl WordSource {
+    pub fn open(args: &VerifyArgs) -> Result<(Self, Vec<DeviceConfig>)> {
         let Some(link) = &args.link else { return Self::service(args) };
         let bus = args.controller.on(args.bus.on(link)?)?;
         let devices = bus.config.devices.clone();
@@ -40,7 +40,7 @@ impl Source {
             return Ok((Self::Modbus(Station::detached(bus), client), devices));
         }
         if let Link::Can(interface) = link {
-            can::Socket::open(interface).map_err(|cause| anyhow!(cause))?;
+            can::CanPort::open(interface).map_err(|cause| anyhow!(cause))?;
         }
         if link.protocol().is_some() {
             tokio::spawn(link::run(Station::detached(bus.clone())));
@@ -48,7 +48,7 @@ impl Source {
         Ok((Self::Heard(bus), devices))
     }
 
-    fn service(args: &Args) -> Result<(Self, Vec<DeviceConfig>)> {
+    fn service(args: &VerifyArgs) -> Result<(Self, Vec<DeviceConfig>)> {
         ensure!(
             !args.controller.is_given(),
             "--model and --address need a LINK; for the service, use --device"
@@ -62,7 +62,7 @@ impl Source {
             devices.retain(|device| *device.name == **name);
         }
         ensure!(args.rated_power.is_none() || devices.len() == 1, "--rated-power takes one --device");
-        let client = Client::of(config.http()?)?;
+        let client = ApiClient::of(config.http()?)?;
         Ok((Self::Service { client, devices: devices.clone(), has_answered: false }, devices))
     }
 

@@ -7,7 +7,7 @@
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
-use super::limits::{Limit, Limits};
+use super::limits::{Limits, Restriction};
 use super::message::Message;
 use crate::config::SMALLEST_PACKET_LIMIT;
 use crate::model::Name;
@@ -20,26 +20,27 @@ const LONGEST_RETRY: Duration = Duration::from_secs(3600);
 const LOWEST_RATE: u32 = 5;
 
 /// A broker that hangs up on CONNECT may object to the last will. These are tried in turn.
-const WILL_TRIALS: [&[Limit]; 4] = [&[], &[Limit::Retain], &[Limit::Qos], &[Limit::Retain, Limit::Qos]];
+const WILL_TRIALS: [&[Restriction]; 4] =
+    [&[], &[Restriction::Retain], &[Restriction::Qos], &[Restriction::Retain, Restriction::Qos]];
 
 #[derive(Debug)]
-pub struct Diagnosis {
+pub struct BrokerDiagnosis {
     stated: Limits,
     findings: Vec<Finding>,
     retry_after: Duration,
     /// What the broker has accepted since it first hung up; `None` while there is nothing to find out.
     accepted: Option<Accepted>,
     /// What the last hang-up pointed to.
-    suspect: Option<Limit>,
+    suspect: Option<Restriction>,
     /// How often in a row the broker has hung up on CONNECT.
     refusals: usize,
     /// A trial that got us in. It may have been luck, unless the next CONNECT fails without it.
-    cure: Vec<Limit>,
+    cure: Vec<Restriction>,
 }
 
 #[derive(Debug)]
 struct Finding {
-    limit: Limit,
+    limit: Restriction,
     /// The topic on which it was found.
     topic: String,
     /// `None` while it is lifted.
@@ -72,30 +73,30 @@ impl Accepted {
     }
 
     /// The mildest limit that would explain a hang-up on this message.
-    fn explain(&self, message: &Message) -> Option<Limit> {
+    fn explain(&self, message: &Message) -> Option<Restriction> {
         // Brokers' limits are mostly powers of two.
         let smaller = (message.size().next_power_of_two() / 2).max(self.largest);
         let unknown_device = message.device.clone().filter(|device| !self.devices.contains(device));
         let candidates = [
-            (message.retained && !self.retained).then_some(Limit::Retain),
-            (message.acknowledged && !self.acknowledged).then_some(Limit::Qos),
-            (SMALLEST_PACKET_LIMIT..message.size()).contains(&smaller).then_some(Limit::Size(smaller)),
-            unknown_device.map(Limit::Device),
-            message.family.map(Limit::Family),
-            message.device.clone().map(Limit::Device),
+            (message.retained && !self.retained).then_some(Restriction::Retain),
+            (message.acknowledged && !self.acknowledged).then_some(Restriction::Qos),
+            (SMALLEST_PACKET_LIMIT..message.size()).contains(&smaller).then_some(Restriction::Size(smaller)),
+            unknown_device.map(Restriction::Device),
+            message.family.map(Restriction::Family),
+            message.device.clone().map(Restriction::Device),
         ];
         candidates.into_iter().flatten().next()
     }
 }
 
-impl Diagnosis {
+impl BrokerDiagnosis {
     pub fn new(stated: Limits) -> Self {
         let (findings, accepted, suspect, refusals, cure) = Default::default();
         Self { stated, findings, retry_after: FIRST_RETRY, accepted, suspect, refusals, cure }
     }
 
     /// What has been found out, and is being avoided.
-    pub fn found(&self) -> impl Iterator<Item = &Limit> {
+    pub fn found(&self) -> impl Iterator<Item = &Restriction> {
         self.findings.iter().filter(|finding| finding.retry_at.is_some()).map(|finding| &finding.limit)
     }
 
@@ -104,7 +105,7 @@ impl Diagnosis {
         Limits(self.stated.0.iter().chain(self.found()).chain(self.will_trial()).cloned().collect())
     }
 
-    fn will_trial(&self) -> &'static [Limit] {
+    fn will_trial(&self) -> &'static [Restriction] {
         WILL_TRIALS[self.refusals % WILL_TRIALS.len()]
     }
 
@@ -164,7 +165,7 @@ impl Diagnosis {
 
     /// The broker has hung up on a subscription.
     pub fn subscription_refused(&mut self, topic: &str, now: Instant) {
-        let limit = Limit::Subscription(topic.into());
+        let limit = Restriction::Subscription(topic.into());
         if !self.reinstate(|lifted| *lifted == limit, now) {
             self.accuse(limit, topic, now);
         }
@@ -174,23 +175,25 @@ impl Diagnosis {
     pub fn unacknowledged(&mut self, in_flight: &[Message], rate: u32, now: Instant) -> bool {
         let halved = self.limits().max_rate().map_or(rate, |limit| limit.min(rate)) / 2;
         match in_flight.first() {
-            Some(missed) if halved >= LOWEST_RATE => self.adopt(Limit::Rate(halved), &missed.topic, now),
+            Some(missed) if halved >= LOWEST_RATE => {
+                self.adopt(Restriction::Rate(halved), &missed.topic, now)
+            }
             _ => return self.hung_up(in_flight, now),
         }
         true
     }
 
-    fn accuse(&mut self, limit: Limit, topic: &str, now: Instant) {
+    fn accuse(&mut self, limit: Restriction, topic: &str, now: Instant) {
         let seen_before = self.suspect.iter().chain(self.found()).any(|other| other.is_like(&limit));
         if seen_before { self.adopt(limit, topic, now) } else { self.suspect = Some(limit) }
     }
 
-    fn adopt(&mut self, limit: Limit, topic: &str, now: Instant) {
+    fn adopt(&mut self, limit: Restriction, topic: &str, now: Instant) {
         self.suspect = None;
         self.findings.retain(|finding| !finding.limit.is_like(&limit));
         // What was blamed before for the same topic or device did not help, and may be innocent.
         let is_explained = |earlier: &str| match &limit {
-            Limit::Device(device) => earlier.split('/').any(|level| level == &**device),
+            Restriction::Device(device) => earlier.split('/').any(|level| level == &**device),
             _ => !topic.is_empty() && earlier == topic,
         };
         for earlier in self.findings.iter_mut().filter(|finding| is_explained(&finding.topic)) {
@@ -200,7 +203,7 @@ impl Diagnosis {
     }
 
     /// Puts a lifted finding back in force, if one explains what has happened.
-    fn reinstate(&mut self, explains: impl Fn(&Limit) -> bool, now: Instant) -> bool {
+    fn reinstate(&mut self, explains: impl Fn(&Restriction) -> bool, now: Instant) -> bool {
         let mut lifted = self.findings.iter_mut().filter(|finding| finding.retry_at.is_none());
         let finding = lifted.find(|finding| explains(&finding.limit));
         finding.map(|finding| finding.retry_at = Some(now + self.retry_after)).is_some()

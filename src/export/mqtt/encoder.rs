@@ -38,7 +38,7 @@ pub enum Announcement {
 
 /// Where an encoder's messages go, in the order in which they must be published.
 #[derive(Debug)]
-pub struct Outbox {
+pub struct Outgoing {
     pub messages: Vec<Message>,
     /// Whether one of them states all of the device's current values.
     pub restated: bool,
@@ -48,7 +48,7 @@ pub struct Outbox {
     pub slow_rate: Option<f64>,
 }
 
-impl Outbox {
+impl Outgoing {
     pub fn new(max_size: usize, slow_rate: Option<f64>) -> Self {
         Self { messages: Vec::new(), restated: false, max_size, slow_rate }
     }
@@ -68,7 +68,7 @@ pub trait Encoder: Send {
     fn receive(&mut self, topic: &str, payload: &[u8], devices: &Devices) -> Reaction;
 
     /// Announces the service if that is due. Every device is then described anew.
-    fn announce(&mut self, now: Instant, devices: &Devices, out: &mut Outbox) -> Option<Announcement>;
+    fn announce(&mut self, now: Instant, devices: &Devices, out: &mut Outgoing) -> Option<Announcement>;
 
     /// Why the service may not be announced yet, although the broker has let it in.
     fn hindrance(&self) -> Option<String> {
@@ -80,22 +80,22 @@ pub trait Encoder: Send {
 
     /// Publishes what is urgent about a device and not as last published. `history_due` says that
     /// some of its past has yet to be replayed.
-    fn describe(&mut self, device: &Arc<Device>, view: &View, history_due: bool, out: &mut Outbox);
+    fn describe(&mut self, device: &Arc<Device>, view: &View, history_due: bool, out: &mut Outgoing);
 
     /// Publishes the next piece of what can wait about a device, if there is any.
-    fn elaborate(&mut self, device: &Arc<Device>, view: &View, out: &mut Outbox);
+    fn elaborate(&mut self, device: &Arc<Device>, view: &View, out: &mut Outgoing);
 
     /// The device has left the config.
-    fn retire(&mut self, device: &Name, out: &mut Outbox);
+    fn retire(&mut self, device: &Name, out: &mut Outgoing);
 
     /// Whether these old values can be published now. If not, a coming announcement makes room for them.
     fn can_replay(&mut self, _update: &Update) -> bool {
         true
     }
 
-    fn update(&mut self, update: &Update, historical: bool, device: Current, out: &mut Outbox);
+    fn update(&mut self, update: &Update, historical: bool, device: Current, out: &mut Outgoing);
 
-    fn event(&mut self, event: &Event, json: &str, historical: bool, device: Current, out: &mut Outbox);
+    fn event(&mut self, event: &Event, json: &str, historical: bool, device: Current, out: &mut Outgoing);
 
     /// How often values are sent although they have not changed.
     fn repeat_interval(&self) -> Option<Duration>;

@@ -34,7 +34,7 @@ pub struct EventFeed {
 
 /// An event's turn.
 #[derive(Debug)]
-pub struct Turn {
+pub struct NextEvent {
     pub place: Place,
     /// The event and its JSON, unless it is not to be sent.
     pub event: Option<(Event, String)>,
@@ -80,7 +80,7 @@ impl EventFeed {
         self.batch = self.cursor.next(BATCH).await.into();
     }
 
-    pub fn next(&mut self, limits: &Limits) -> Option<Turn> {
+    pub fn next(&mut self, limits: &Limits) -> Option<NextEvent> {
         let whole_batch = self.batch.len() == BATCH;
         let stored = self.batch.pop_front()?;
         let id = stored.id;
@@ -92,7 +92,7 @@ impl EventFeed {
             .event()
             .inspect_err(|error| warn!("event {id} is damaged in the journal, and is skipped: {error}"));
         let event = event.ok().filter(|event| self.is_to_be_sent(id, &event.device, limits));
-        Some(Turn {
+        Some(NextEvent {
             place: Place { id, in_order: self.cursor.is_in_order() },
             event: event.map(|event| (event, stored.json)),
             historical: id <= self.horizon,

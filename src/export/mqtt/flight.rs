@@ -11,7 +11,7 @@ use super::message::Message;
 
 /// What an answer from the broker has shown.
 #[derive(Debug)]
-pub struct Answer {
+pub struct Acknowledgement {
     pub accepted: Vec<Message>,
     /// The bytes that were in flight when it was asked for, and how long it took.
     pub load: usize,
@@ -87,20 +87,20 @@ impl<R> Flight<R> {
         self.pings.push_back(Ping { follows: self.sent, proves, at, load: self.bytes });
     }
 
-    pub fn acknowledged(&mut self, id: u16, now: Instant) -> Option<Answer> {
+    pub fn acknowledged(&mut self, id: u16, now: Instant) -> Option<Acknowledgement> {
         let is_it = |sent: &Sent| sent.message.acknowledged && packet_id(sent.number) == id;
         let sent = self.unanswered.remove(self.unanswered.iter().position(is_it)?)?;
         self.vouched = self.vouched.max(sent.number);
         let mut accepted = self.pass(sent.number, now);
         self.bytes -= sent.message.size();
         accepted.push(sent.message);
-        Some(Answer { accepted, load: sent.load, took: now - sent.at })
+        Some(Acknowledgement { accepted, load: sent.load, took: now - sent.at })
     }
 
-    pub fn pong(&mut self, now: Instant) -> Option<Answer> {
+    pub fn pong(&mut self, now: Instant) -> Option<Acknowledgement> {
         let ping = self.pings.pop_front()?;
         self.vouched = self.vouched.max(ping.proves);
-        Some(Answer { accepted: self.pass(ping.follows, now), load: ping.load, took: now - ping.at })
+        Some(Acknowledgement { accepted: self.pass(ping.follows, now), load: ping.load, took: now - ping.at })
     }
 
     /// The broker has read everything up to `number`. Gives the messages that wait for nothing more.

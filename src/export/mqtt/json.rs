@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use super::encoder::{Announcement, Current, Devices, Encoder, Outbox, Reaction, abridged};
+use super::encoder::{Announcement, Current, Devices, Encoder, Outgoing, Reaction, abridged};
 use super::home_assistant::HomeAssistant;
 use super::message::Message;
 use crate::config::{JsonConfig, PointChoice};
@@ -121,7 +121,7 @@ impl Json {
         &self,
         device: &Name,
         leaf: &'static str,
-        out: &mut Outbox,
+        out: &mut Outgoing,
         payload: impl FnOnce(usize) -> String,
     ) {
         let empty = self.message(device, leaf, String::new());
@@ -129,13 +129,13 @@ impl Json {
         out.messages.push(Message { payload, ..empty });
     }
 
-    fn set_status(&mut self, device: &Name, online: bool, out: &mut Outbox) {
+    fn set_status(&mut self, device: &Name, online: bool, out: &mut Outgoing) {
         if self.retained.entry(device.clone()).or_default().online.replace(online) != Some(online) {
             out.messages.push(self.message(device, "status", status(online)));
         }
     }
 
-    fn set_alarms(&mut self, device: &Arc<Device>, view: &View, out: &mut Outbox) {
+    fn set_alarms(&mut self, device: &Arc<Device>, view: &View, out: &mut Outgoing) {
         let (name, new) = (&device.config.name, &view.standing);
         let retained = self.retained.entry(name.clone()).or_default();
         let is_current = |(of, old): (Weak<Device>, Arc<Standing>)| {
@@ -177,7 +177,7 @@ impl Encoder for Json {
         reply.map_or(Reaction::None, Reaction::Reply)
     }
 
-    fn announce(&mut self, _now: Instant, _devices: &Devices, out: &mut Outbox) -> Option<Announcement> {
+    fn announce(&mut self, _now: Instant, _devices: &Devices, out: &mut Outgoing) -> Option<Announcement> {
         let due = !std::mem::replace(&mut self.announced, true);
         out.messages.extend(due.then(|| self.own_status(true)));
         due.then_some(Announcement::Fresh)
@@ -187,7 +187,7 @@ impl Encoder for Json {
         false
     }
 
-    fn describe(&mut self, device: &Arc<Device>, view: &View, _history_due: bool, out: &mut Outbox) {
+    fn describe(&mut self, device: &Arc<Device>, view: &View, _history_due: bool, out: &mut Outgoing) {
         // Until the first poll has had its answer, there is nothing true to say of status and alarms.
         if !view.online && view.trouble.is_none() {
             return;
@@ -199,7 +199,7 @@ impl Encoder for Json {
         }
     }
 
-    fn elaborate(&mut self, device: &Arc<Device>, view: &View, out: &mut Outbox) {
+    fn elaborate(&mut self, device: &Arc<Device>, view: &View, out: &mut Outgoing) {
         let name = &device.config.name;
         let retained = self.retained.entry(name.clone()).or_default();
         let last = retained.meta.replace((Arc::downgrade(device), view.modules_seen()));
@@ -212,7 +212,7 @@ impl Encoder for Json {
         }
     }
 
-    fn retire(&mut self, device: &Name, out: &mut Outbox) {
+    fn retire(&mut self, device: &Name, out: &mut Outgoing) {
         self.retained.remove(device);
         // An empty retained message deletes the topic.
         let last = [("status", status(false)), ("meta", String::new()), ("alarms", String::new())];
@@ -223,13 +223,13 @@ impl Encoder for Json {
         }
     }
 
-    fn update(&mut self, update: &Update, historical: bool, _device: Current, out: &mut Outbox) {
+    fn update(&mut self, update: &Update, historical: bool, _device: Current, out: &mut Outgoing) {
         let Update { device, time, values, .. } = update;
         let payload = ValuesMessage { site: &self.site, device, time: *time, values, historical };
         out.messages.push(self.message(device, "values", json(&payload)));
     }
 
-    fn event(&mut self, event: &Event, json: &str, historical: bool, device: Current, out: &mut Outbox) {
+    fn event(&mut self, event: &Event, json: &str, historical: bool, device: Current, out: &mut Outgoing) {
         self.publish(&event.device, "events", out, |room| abridged(event, json, room));
         if let (Change::Link { edge }, false, Some(_)) = (&event.change, historical, device) {
             self.set_status(&event.device, *edge == Edge::Cleared, out);

@@ -8,7 +8,7 @@ use crate::export::{BrokerLimit, LimitCause};
 use crate::model::Name;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Limit {
+pub enum Restriction {
     /// No packet is larger than this.
     Size(usize),
     Retain,
@@ -21,9 +21,9 @@ pub enum Limit {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Limits(pub Vec<Limit>);
+pub struct Limits(pub Vec<Restriction>);
 
-impl Limit {
+impl Restriction {
     pub fn forbids(&self, message: &Message) -> bool {
         match self {
             Self::Size(bytes) => message.size() > *bytes,
@@ -55,7 +55,7 @@ impl Limit {
     }
 }
 
-impl fmt::Display for Limit {
+impl fmt::Display for Restriction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("the broker ")?;
         match self {
@@ -91,10 +91,10 @@ impl fmt::Display for Limit {
 impl Limits {
     pub fn stated_in(config: &MqttConfig) -> Self {
         let stated = [
-            config.max_packet_size.map(Limit::Size),
-            config.max_rate.map(Limit::Rate),
-            (!config.retain).then_some(Limit::Retain),
-            (!config.acknowledged).then_some(Limit::Qos),
+            config.max_packet_size.map(Restriction::Size),
+            config.max_rate.map(Restriction::Rate),
+            (!config.retain).then_some(Restriction::Retain),
+            (!config.acknowledged).then_some(Restriction::Qos),
         ];
         Self(stated.into_iter().flatten().collect())
     }
@@ -103,27 +103,30 @@ impl Limits {
         let sizes = self
             .0
             .iter()
-            .filter_map(|limit| if let Limit::Size(bytes) = limit { Some(*bytes) } else { None });
+            .filter_map(|limit| if let Restriction::Size(bytes) = limit { Some(*bytes) } else { None });
         sizes.min().unwrap_or(usize::MAX)
     }
 
     pub fn max_rate(&self) -> Option<u32> {
-        self.0.iter().filter_map(|limit| if let Limit::Rate(rate) = limit { Some(*rate) } else { None }).min()
+        self.0
+            .iter()
+            .filter_map(|limit| if let Restriction::Rate(rate) = limit { Some(*rate) } else { None })
+            .min()
     }
 
-    pub fn has(&self, limit: &Limit) -> bool {
+    pub fn has(&self, limit: &Restriction) -> bool {
         self.0.contains(limit)
     }
 
     pub fn refuses(&self, device: &Name) -> bool {
-        self.has(&Limit::Device(device.clone()))
+        self.has(&Restriction::Device(device.clone()))
     }
 
     /// The message with only those flags that the broker takes.
     pub fn adapt(&self, message: Message) -> Message {
         Message {
-            retained: message.retained && !self.has(&Limit::Retain),
-            acknowledged: message.acknowledged && !self.has(&Limit::Qos),
+            retained: message.retained && !self.has(&Restriction::Retain),
+            acknowledged: message.acknowledged && !self.has(&Restriction::Qos),
             ..message
         }
     }

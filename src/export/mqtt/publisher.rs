@@ -7,19 +7,19 @@ use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
 use super::connection::Connection;
-use super::diagnosis::Diagnosis;
+use super::diagnosis::BrokerDiagnosis;
 use super::encoder::Encoder;
 use super::failure::Failure;
 use super::feed::EventFeed;
 use super::json::Json;
 use super::limits::Limits;
-use super::report::Reporter;
+use super::report::HealthReporter;
 use super::roster::Roster;
 use super::sender::Sender;
 use super::session::{Context, Ending, Session};
 use super::sparkplug::Sparkplug;
-use super::window::Window;
-use crate::config::{Format, MqttConfig};
+use super::window::SendWindow;
+use crate::config::{MqttConfig, MqttFormat};
 use crate::export::Sources;
 use crate::model::{Time, now};
 use crate::store::journal::{Journal, Mark};
@@ -33,8 +33,8 @@ const MOST_QUICK_TRIES: u32 = 30;
 struct Publisher {
     context: Context,
     journal: Journal,
-    diagnosis: Diagnosis,
-    window: Window,
+    diagnosis: BrokerDiagnosis,
+    window: SendWindow,
     /// Sparkplug's `bdSeq`, which counts the CONNECTs.
     number: u8,
 }
@@ -51,18 +51,18 @@ enum Next {
 pub async fn publish(config: MqttConfig, sources: Sources, stop: watch::Receiver<bool>) {
     let (site, points) = (sources.plant().site.clone(), config.points.clone());
     let encoder: Box<dyn Encoder> = match &config.format {
-        Format::Json(options) => Box::new(Json::new(site, points, *options, config.interval)),
-        Format::Sparkplug(options) => Box::new(Sparkplug::new(site, points, options.clone())),
+        MqttFormat::Json(options) => Box::new(Json::new(site, points, *options, config.interval)),
+        MqttFormat::Sparkplug(options) => Box::new(Sparkplug::new(site, points, options.clone())),
     };
     let publisher = Publisher {
         number: sources.journal.mark(Mark::BdSeq).await.map_or(0, |last| (last as u8).wrapping_add(1)),
         journal: sources.journal.clone(),
-        diagnosis: Diagnosis::new(Limits::stated_in(&config)),
-        window: Window::default(),
+        diagnosis: BrokerDiagnosis::new(Limits::stated_in(&config)),
+        window: SendWindow::default(),
         context: Context {
             events: EventFeed::new(sources.journal.clone()),
             backlog: sources.backlog.clone(),
-            reporter: Reporter::new(config.broker.clone(), sources.mqtt.clone()),
+            reporter: HealthReporter::new(config.broker.clone(), sources.mqtt.clone()),
             roster: Roster::new(&config, sources, encoder.repeat_interval()),
             started: Time::now(),
             config,
@@ -99,7 +99,7 @@ impl Publisher {
 
     async fn connect(&mut self) -> Next {
         let config = self.context.config.clone();
-        if matches!(config.format, Format::Sparkplug(_)) {
+        if matches!(config.format, MqttFormat::Sparkplug(_)) {
             self.journal.set_mark(Mark::BdSeq, self.number.into()).await;
         }
         self.context.reporter.set_limits(self.diagnosis.found());

@@ -7,7 +7,7 @@ use tokio::time::sleep_until;
 
 use super::pace::Pace;
 use crate::model::{Time, now};
-use crate::store::Reply;
+use crate::store::PendingResult;
 use crate::store::backlog::{Backlog, Chunk, Fetched, Update};
 
 /// Any faster, and the broker would drop what its subscribers cannot take in time.
@@ -30,7 +30,7 @@ enum Supply {
     AskAt(Instant),
     /// `refilled` says that values have gone to the backlog since.
     Asked {
-        reply: Reply<Fetched>,
+        reply: PendingResult<Fetched>,
         refilled: bool,
     },
     Exhausted,

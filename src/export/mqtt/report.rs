@@ -5,11 +5,11 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tracing::{info, warn};
 
-use super::limits::Limit;
+use super::limits::Restriction;
 use crate::config::Endpoint;
 use crate::export::{BrokerLimit, MqttHealth};
 
-pub struct Reporter {
+pub struct HealthReporter {
     broker: Endpoint,
     health: Arc<Mutex<Option<MqttHealth>>>,
     logged_trouble: Option<String>,
@@ -17,7 +17,7 @@ pub struct Reporter {
     logged_limits: Vec<BrokerLimit>,
 }
 
-impl Reporter {
+impl HealthReporter {
     pub fn new(broker: Endpoint, health: Arc<Mutex<Option<MqttHealth>>>) -> Self {
         Self { broker, health, logged_trouble: None, logged_limits: Vec::new() }
     }
@@ -50,12 +50,12 @@ impl Reporter {
         self.logged_trouble = Some(trouble);
     }
 
-    pub fn set_limits<'a>(&mut self, limits: impl Iterator<Item = &'a Limit>) {
+    pub fn set_limits<'a>(&mut self, limits: impl Iterator<Item = &'a Restriction>) {
         self.count(|health| health.limits.clear());
         limits.for_each(|limit| self.add_limit(limit));
     }
 
-    pub fn add_limit(&mut self, limit: &Limit) {
+    pub fn add_limit(&mut self, limit: &Restriction) {
         let report = limit.report();
         if !self.logged_limits.contains(&report) {
             warn!("MQTT broker {}: {limit}", self.broker);

@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::time::{Interval, MissedTickBehavior};
 
 use super::encoder::Devices;
-use super::sampler::{Destination, Sampler};
+use super::sampler::{Audience, ValueSampler};
 use crate::config::MqttConfig;
 use crate::export::Sources;
 use crate::live::{Device, Plant, View};
@@ -22,7 +22,7 @@ pub struct Roster {
     pub devices: Devices,
     /// The devices that have left the config, until the broker has been told.
     pub departed: BTreeSet<Name>,
-    pub sampler: Sampler,
+    pub sampler: ValueSampler,
     pub ticks: Interval,
 }
 
@@ -31,7 +31,7 @@ impl Roster {
     pub fn new(config: &MqttConfig, sources: Sources, repeat: Option<Duration>) -> Self {
         let mut ticks = tokio::time::interval_at((now() + config.interval).into(), config.interval);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
-        let sampler = Sampler::new(config.points.clone(), repeat, repeat.unwrap_or(BACKLOG_REPEAT));
+        let sampler = ValueSampler::new(config.points.clone(), repeat, repeat.unwrap_or(BACKLOG_REPEAT));
         let (plant, devices, departed) = Default::default();
         let mut roster = Self { sources, plant, devices, departed, sampler, ticks };
         roster.follow_plant();
@@ -62,7 +62,7 @@ impl Roster {
     /// Sends the chosen devices' values to the backlog. Returns whether there were any.
     pub fn spool(&mut self, chosen: impl Fn(&Name) -> bool) -> bool {
         let sample = |(name, device): (&Name, &Arc<Device>)| {
-            self.sampler.sample(name, &device.view(Moment::now()), Destination::Backlog)
+            self.sampler.sample(name, &device.view(Moment::now()), Audience::Backlog)
         };
         let updates: Vec<_> =
             self.devices.iter().filter(|(name, _)| chosen(name)).filter_map(sample).collect();

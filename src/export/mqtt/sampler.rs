@@ -11,21 +11,21 @@ use crate::profile::Profile;
 use crate::store::backlog::Update;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Destination {
+pub enum Audience {
     Subscribers,
     Backlog,
 }
 
 #[derive(Debug)]
-pub struct Sampler {
+pub struct ValueSampler {
     choice: PointChoice,
     /// For each destination, how often it gets everything.
     repeat: [Option<Duration>; 2],
-    devices: HashMap<Name, Taken>,
+    devices: HashMap<Name, Sampled>,
 }
 
 #[derive(Debug)]
-struct Taken {
+struct Sampled {
     profile: Arc<Profile>,
     points: Vec<Slot>,
     /// For each destination, when it last got everything.
@@ -41,7 +41,7 @@ struct Slot {
     owed: bool,
 }
 
-impl Taken {
+impl Sampled {
     fn new(profile: &Arc<Profile>, choice: &PointChoice) -> Self {
         let chosen = profile.points.values().enumerate().filter(|(_, point)| choice.admits(point));
         let points = chosen.map(|(index, _)| Slot { index, last: None, owed: false }).collect();
@@ -49,17 +49,17 @@ impl Taken {
     }
 }
 
-impl Sampler {
+impl ValueSampler {
     pub fn new(choice: PointChoice, live_repeat: Option<Duration>, backlog_repeat: Duration) -> Self {
         Self { choice, repeat: [live_repeat, Some(backlog_repeat)], devices: HashMap::new() }
     }
 
     /// What has changed, or everything if that is due. A value gone stale comes once, as null.
-    pub fn sample(&mut self, device: &Name, view: &View, to: Destination) -> Option<Update> {
+    pub fn sample(&mut self, device: &Name, view: &View, to: Audience) -> Option<Update> {
         let profile = view.profile();
-        let taken = self.devices.entry(device.clone()).or_insert_with(|| Taken::new(profile, &self.choice));
+        let taken = self.devices.entry(device.clone()).or_insert_with(|| Sampled::new(profile, &self.choice));
         if !Arc::ptr_eq(&taken.profile, profile) {
-            *taken = Taken::new(profile, &self.choice);
+            *taken = Sampled::new(profile, &self.choice);
         }
         let (whole_at, repeat) = (&mut taken.whole_at[to as usize], self.repeat[to as usize]);
         let whole = whole_at.is_none_or(|at| repeat.is_some_and(|repeat| view.at.instant - at >= repeat));
@@ -74,8 +74,8 @@ impl Sampler {
                 Some((value, _)) => slot.last.as_ref() != Some(value),
                 None => slot.last.as_ref().is_some_and(|last| *last != Value::Null),
             };
-            let due = changed || (slot.owed && to == Destination::Subscribers);
-            slot.owed = to == Destination::Backlog && (slot.owed || changed);
+            let due = changed || (slot.owed && to == Audience::Subscribers);
+            slot.owed = to == Audience::Backlog && (slot.owed || changed);
             match reading {
                 Some((value, read)) if due || whole => {
                     slot.last = Some(value.clone());

@@ -7,14 +7,14 @@ use rumqttc::{Packet, PubAck, Publish, QoS, Subscribe, SubscribeReasonCode};
 use tokio::time::sleep_until;
 
 use super::connection::Connection;
-use super::diagnosis::Diagnosis;
-use super::encoder::Outbox;
+use super::diagnosis::BrokerDiagnosis;
+use super::encoder::Outgoing;
 use super::failure::Failure;
-use super::flight::{Answer, Flight};
-use super::limits::{Limit, Limits};
+use super::flight::{Acknowledgement, Flight};
+use super::limits::{Limits, Restriction};
 use super::message::Message;
 use super::pace::Pace;
-use super::window::Window;
+use super::window::SendWindow;
 use crate::model::now;
 
 /// AWS IoT takes no more unacknowledged messages than this.
@@ -27,7 +27,7 @@ const PROBE_AFTER: Duration = Duration::from_secs(1);
 const OVERTAKEN_FOR: Duration = Duration::from_secs(3);
 
 #[derive(Debug)]
-pub enum Heard {
+pub enum Incoming {
     /// There may be room, or proof of a delivery.
     Progress,
     Message(Publish),
@@ -38,8 +38,8 @@ pub enum Heard {
 pub struct Sender<'a, R> {
     connection: Connection,
     pub limits: Limits,
-    pub diagnosis: &'a mut Diagnosis,
-    window: &'a mut Window,
+    pub diagnosis: &'a mut BrokerDiagnosis,
+    window: &'a mut SendWindow,
     pub flight: Flight<R>,
     queue: VecDeque<Message>,
     /// The first has been asked for. They go one at a time, so that a hang-up can be laid to one.
@@ -54,8 +54,8 @@ impl<'a, R> Sender<'a, R> {
     pub fn new(
         connection: Connection,
         keep_alive: Duration,
-        diagnosis: &'a mut Diagnosis,
-        window: &'a mut Window,
+        diagnosis: &'a mut BrokerDiagnosis,
+        window: &'a mut SendWindow,
     ) -> Self {
         let (limits, now) = (diagnosis.limits(), now());
         window.reopen(connection.round_trip);
@@ -75,7 +75,7 @@ impl<'a, R> Sender<'a, R> {
     }
 
     pub fn subscribe(&mut self, topics: Vec<String>) {
-        let allowed = |topic: &String| !self.limits.has(&Limit::Subscription(topic.clone()));
+        let allowed = |topic: &String| !self.limits.has(&Restriction::Subscription(topic.clone()));
         self.subscriptions = topics.into_iter().filter(allowed).collect();
         self.ask_for_subscription();
     }
@@ -87,8 +87,8 @@ impl<'a, R> Sender<'a, R> {
         }
     }
 
-    pub fn outbox(&self) -> Outbox {
-        Outbox::new(self.limits.max_size(), self.window.slow_rate())
+    pub fn outbox(&self) -> Outgoing {
+        Outgoing::new(self.limits.max_size(), self.window.slow_rate())
     }
 
     /// The size into which values are divided.
@@ -159,14 +159,14 @@ impl<'a, R> Sender<'a, R> {
     }
 
     /// Waits until something has changed. Safe to cancel.
-    pub async fn next(&mut self) -> Result<Heard, Failure> {
+    pub async fn next(&mut self) -> Result<Incoming, Failure> {
         let paced = self.pace.as_ref().and_then(|pace| pace.wait(now() - Duration::from_millis(1)));
         let missed = self.flight.overtaken().map(|(since, _)| since + OVERTAKEN_FOR);
         let wake = [paced, missed, self.probe_at(), self.silent_at()].into_iter().flatten();
         let heard = tokio::select! {
             biased;
             packet = self.connection.receive() => self.hear(packet?),
-            () = sleep_until(wake.fold(self.next_keep_alive, Instant::min).into()) => Heard::Progress,
+            () = sleep_until(wake.fold(self.next_keep_alive, Instant::min).into()) => Incoming::Progress,
         };
         self.keep_time(now())?;
         Ok(heard)
@@ -203,7 +203,7 @@ impl<'a, R> Sender<'a, R> {
         Ok(())
     }
 
-    fn hear(&mut self, packet: Packet) -> Heard {
+    fn hear(&mut self, packet: Packet) -> Incoming {
         self.last_heard = now();
         let answer = match packet {
             Packet::PubAck(ack) => self.flight.acknowledged(ack.pkid, self.last_heard),
@@ -212,21 +212,21 @@ impl<'a, R> Sender<'a, R> {
                 let topic = self.subscriptions.pop_front();
                 self.ask_for_subscription();
                 let refused = topic.filter(|_| ack.return_codes.contains(&SubscribeReasonCode::Failure));
-                return refused.map_or(Heard::Progress, Heard::SubscriptionRefused);
+                return refused.map_or(Incoming::Progress, Incoming::SubscriptionRefused);
             }
             Packet::Publish(message) => {
                 if message.qos == QoS::AtLeastOnce {
                     self.connection.send(&Packet::PubAck(PubAck::new(message.pkid)));
                 }
-                return Heard::Message(message);
+                return Incoming::Message(message);
             }
             _ => None,
         };
-        if let Some(Answer { accepted, load, took }) = answer {
+        if let Some(Acknowledgement { accepted, load, took }) = answer {
             self.window.observe(load, took);
             accepted.iter().for_each(|message| self.diagnosis.accepted(message));
         }
-        Heard::Progress
+        Incoming::Progress
     }
 
     /// Lets the diagnosis learn from the end of this connection. Returns whether there is something new to try.

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::diagnosis::Diagnosis;
-use super::encoder::{Encoder, Outbox};
+use super::diagnosis::BrokerDiagnosis;
+use super::encoder::{Encoder, Outgoing};
 use super::flight::Flight;
 use super::json::Json;
-use super::limits::{Limit, Limits};
+use super::limits::{Limits, Restriction};
 use super::message::Message;
-use super::sampler::{Destination, Sampler};
-use super::window::Window;
+use super::sampler::{Audience, ValueSampler};
+use super::window::SendWindow;
 use crate::config::{Config, JsonConfig, PointChoice, Surroundings};
 use crate::live::Device;
 use crate::model::{Block, Moment, Standing, Value, now};
@@ -77,7 +77,7 @@ fn qos_0_leaves_the_window_after_one_ping_and_is_proven_by_two() {
 
 #[test]
 fn the_window_holds_half_a_second_of_a_slow_link_and_opens_on_a_fast_one() {
-    let mut window = Window::default();
+    let mut window = SendWindow::default();
     let mut run_at = |rate: f64| {
         for _ in 0..20 {
             window.observe(window.bytes(), Duration::from_secs_f64(window.bytes() as f64 / rate));
@@ -90,7 +90,7 @@ fn the_window_holds_half_a_second_of_a_slow_link_and_opens_on_a_fast_one() {
 }
 
 /// Connects again and again, until a broker that hangs up on some messages takes all that is sent.
-fn diagnose(diagnosis: &mut Diagnosis, hangs_up: impl Fn(&Message) -> bool) -> Vec<Limit> {
+fn diagnose(diagnosis: &mut BrokerDiagnosis, hangs_up: impl Fn(&Message) -> bool) -> Vec<Restriction> {
     let of = |device: &str, leaf: &'static str, bytes| Message {
         device: Some(device.into()),
         family: (leaf != "events").then_some(leaf),
@@ -115,34 +115,35 @@ fn diagnose(diagnosis: &mut Diagnosis, hangs_up: impl Fn(&Message) -> bool) -> V
 
 #[test]
 fn each_cause_of_a_hang_up_is_found_and_nothing_else_is_blamed() {
-    let found = |hangs_up: fn(&Message) -> bool| diagnose(&mut Diagnosis::new(Limits::default()), hangs_up);
+    let found =
+        |hangs_up: fn(&Message) -> bool| diagnose(&mut BrokerDiagnosis::new(Limits::default()), hangs_up);
     assert_eq!(found(|_| false), []);
-    assert_eq!(found(|message| message.size() > 16_384), [Limit::Size(32_768)]);
-    assert_eq!(found(|message| message.retained), [Limit::Retain]);
-    assert_eq!(found(|message| message.acknowledged), [Limit::Qos]);
-    assert_eq!(found(|message| message.topic.starts_with('b')), [Limit::Device("b".into())]);
-    assert_eq!(found(|message| message.topic.ends_with("values")), [Limit::Family("values")]);
+    assert_eq!(found(|message| message.size() > 16_384), [Restriction::Size(32_768)]);
+    assert_eq!(found(|message| message.retained), [Restriction::Retain]);
+    assert_eq!(found(|message| message.acknowledged), [Restriction::Qos]);
+    assert_eq!(found(|message| message.topic.starts_with('b')), [Restriction::Device("b".into())]);
+    assert_eq!(found(|message| message.topic.ends_with("values")), [Restriction::Family("values")]);
 }
 
 #[test]
 fn a_size_is_no_longer_blamed_once_the_large_messages_device_is_found_to_be_refused() {
     let of_a = |topic, bytes| Message { device: Some("a".into()), ..message(topic, bytes, false) };
-    let mut diagnosis = Diagnosis::new(Limits::default());
+    let mut diagnosis = BrokerDiagnosis::new(Limits::default());
     let mut found_after = |refused: Message, times| {
         (0..times).for_each(|_| _ = diagnosis.hung_up(std::slice::from_ref(&refused), now()));
         diagnosis.found().cloned().collect::<Vec<_>>()
     };
-    assert_eq!(found_after(of_a("a/meta", 20_000), 3), [Limit::Size(16_384)]);
-    assert_eq!(found_after(of_a("a/events", 900), 2), [Limit::Device("a".into())]);
+    assert_eq!(found_after(of_a("a/meta", 20_000), 3), [Restriction::Size(16_384)]);
+    assert_eq!(found_after(of_a("a/events", 900), 2), [Restriction::Device("a".into())]);
 }
 
 #[test]
 fn a_finding_is_tried_again_and_dropped_once_it_no_longer_holds() {
     let (mut diagnosis, hours) =
-        (Diagnosis::new(Limits::default()), |count| now() + Duration::from_hours(count));
+        (BrokerDiagnosis::new(Limits::default()), |count| now() + Duration::from_hours(count));
     diagnose(&mut diagnosis, |message| message.retained);
     assert!(!diagnosis.retry(now()) && diagnosis.retry(hours(1)));
-    assert_eq!(diagnose(&mut diagnosis, |message| message.retained), [Limit::Retain]);
+    assert_eq!(diagnose(&mut diagnosis, |message| message.retained), [Restriction::Retain]);
     assert!(diagnosis.retry(hours(1)));
     assert_eq!(diagnose(&mut diagnosis, |_| false), []);
     assert!(!diagnosis.retry(hours(2)));
@@ -152,7 +153,7 @@ fn a_finding_is_tried_again_and_dropped_once_it_no_longer_holds() {
 fn a_description_that_is_too_large_keeps_the_core_points_and_counts_the_rest() {
     let (device, at) = (hpm6(), Moment::now());
     let options = JsonConfig { changes_only: true, home_assistant: false };
-    let (view, mut out) = (device.view(at), Outbox::new(8192, None));
+    let (view, mut out) = (device.view(at), Outgoing::new(8192, None));
     Json::new("yard".into(), PointChoice::default(), options, FRESH).elaborate(&device, &view, &mut out);
     assert!((8000..=8192).contains(&out.messages[0].size()));
     let meta: serde_json::Value = serde_json::from_slice(&out.messages[0].payload).unwrap();
@@ -166,9 +167,9 @@ fn a_description_that_is_too_large_keeps_the_core_points_and_counts_the_rest() {
 fn the_sampler_gives_changes_then_everything_then_one_null() {
     let minute = Duration::from_secs(60);
     let (device, start) = (hpm6(), Moment::now());
-    let mut sampler = Sampler::new(PointChoice::default(), Some(minute), minute);
+    let mut sampler = ValueSampler::new(PointChoice::default(), Some(minute), minute);
     let mut sample = |seconds| {
-        sampler.sample(&device.config.name, &device.view(later(start, seconds)), Destination::Subscribers)
+        sampler.sample(&device.config.name, &device.view(later(start, seconds)), Audience::Subscribers)
     };
     assert_eq!(sample(0), None);
     read(&device, 5000, start);

@@ -12,20 +12,20 @@ const LARGEST: usize = 64 * 1024;
 const AMPLE: usize = 16 * 1024;
 
 #[derive(Debug)]
-pub struct Window {
+pub struct SendWindow {
     bytes: usize,
     /// The round trip with nothing queued.
     shortest: Duration,
     slow: bool,
 }
 
-impl Default for Window {
+impl Default for SendWindow {
     fn default() -> Self {
         Self { bytes: FIRST, shortest: Duration::ZERO, slow: false }
     }
 }
 
-impl Window {
+impl SendWindow {
     /// Begins a connection. A link that was slow is taken to be so still, and a fast one has to show it again.
     pub fn reopen(&mut self, round_trip: Duration) {
         self.shortest = round_trip;

@@ -1,13 +1,13 @@
 //! The way to one target.
 
-use super::failure::Failure;
-use super::message::Message;
+use super::failure::SendFailure;
+use super::message::Notification;
 use super::{mail, webhook};
 use crate::config::Destination;
 use crate::export::SharedTargetHealth;
 
 /// Makes one attempt, which ends in a bounded time.
-pub async fn send(destination: &Destination, message: &Message) -> Result<(), Failure> {
+pub async fn send(destination: &Destination, message: &Notification) -> Result<(), SendFailure> {
     match destination {
         Destination::Web(hook, format) => webhook::post(hook, *format, message).await,
         Destination::Mail(server) => mail::send(server, message).await,
@@ -17,9 +17,9 @@ pub async fn send(destination: &Destination, message: &Message) -> Result<(), Fa
 /// The same, and the target's health shows how it went.
 pub async fn send_and_note(
     destination: &Destination,
-    message: &Message,
+    message: &Notification,
     health: &SharedTargetHealth,
-) -> Result<(), Failure> {
+) -> Result<(), SendFailure> {
     let outcome = send(destination, message).await;
     match &outcome {
         Ok(()) => health.lock().note_success(),

@@ -19,21 +19,21 @@ pub struct Digest {
     pub matters: IndexMap<Matter, Course>,
     pub events: Vec<Arc<Event>>,
     pub omitted: u64,
-    pub count: Count,
+    pub count: EventCount,
 }
 
 /// How one matter went.
 #[derive(Debug)]
 pub struct Course {
     pub first: Time,
-    pub count: Count,
+    pub count: EventCount,
     pub times_raised: u64,
     pub last_raised: Option<Notice>,
     pub last: Notice,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Count {
+pub struct EventCount {
     pub events: u64,
     pub trips: u64,
 }
@@ -41,7 +41,7 @@ pub struct Count {
 impl Digest {
     pub fn add(&mut self, notice: Notice) {
         let is_trip = notice.is_new_trip();
-        let one = Count { events: 1, trips: is_trip.into() };
+        let one = EventCount { events: 1, trips: is_trip.into() };
         self.count += one;
         match (&notice.event, self.events.len()) {
             (None, _) => {}
@@ -53,7 +53,7 @@ impl Digest {
         }
         let course = self.matters.entry(notice.matter.clone()).or_insert_with(|| Course {
             first: notice.time,
-            count: Count::default(),
+            count: EventCount::default(),
             times_raised: 0,
             last_raised: None,
             last: notice.clone(),
@@ -87,7 +87,7 @@ impl Course {
     }
 }
 
-impl std::ops::AddAssign for Count {
+impl std::ops::AddAssign for EventCount {
     fn add_assign(&mut self, other: Self) {
         self.events += other.events;
         self.trips += other.trips;

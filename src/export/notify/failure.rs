@@ -14,7 +14,7 @@ const SHORTEST_SECRET: usize = 3;
 
 #[derive(Debug, thiserror::Error)]
 #[error("{cause}")]
-pub struct Failure {
+pub struct SendFailure {
     pub kind: FailureKind,
     pub cause: String,
 }
@@ -31,7 +31,7 @@ pub enum FailureKind {
     Partial { put_off: Vec<Mailbox> },
 }
 
-impl Failure {
+impl SendFailure {
     pub fn passing(cause: impl Into<String>) -> Self {
         Self { kind: FailureKind::Passing { retry_after: None }, cause: cause.into() }
     }

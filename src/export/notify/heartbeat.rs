@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::time::sleep;
 
-use super::failure::Failure;
+use super::failure::SendFailure;
 use super::webhook;
 use crate::config::HeartbeatConfig;
 use crate::export::{Health, SharedTargetHealth, Sources};
@@ -18,7 +18,7 @@ const FIRST_BEAT: Duration = Duration::from_secs(1);
 /// A short problem should not cost a whole beat.
 const LOOK_AGAIN: Duration = Duration::from_secs(1);
 
-pub async fn beat(config: &HeartbeatConfig) -> Result<(), Failure> {
+pub async fn beat(config: &HeartbeatConfig) -> Result<(), SendFailure> {
     webhook::get(&config.webhook).await
 }
 

@@ -11,30 +11,31 @@ use lettre::transport::smtp::commands::{Data, Mail, Rcpt};
 use lettre::transport::smtp::extension::ClientId;
 use tokio::time::timeout;
 
-use super::failure::{Failure, FailureKind, explanation, with_advice};
-use super::message::Message;
+use super::failure::{FailureKind, SendFailure, explanation, with_advice};
+use super::message::Notification;
 use crate::config::{Encryption, MailConfig};
 
 /// A mail takes a dozen round trips, and some servers greet slowly on purpose.
 const PATIENCE: Duration = Duration::from_secs(45);
 const GOODBYE: Duration = Duration::from_secs(1);
 
-pub async fn send(server: &MailConfig, message: &Message) -> Result<(), Failure> {
+pub async fn send(server: &MailConfig, message: &Notification) -> Result<(), SendFailure> {
     let letter = letter(server, message)
-        .map_err(|error| Failure { kind: FailureKind::Refused, cause: error.to_string() })?;
+        .map_err(|error| SendFailure { kind: FailureKind::Refused, cause: error.to_string() })?;
     let dialogue = async {
-        let mut connection =
-            connect(server).await.map_err(|error| Failure::passing(with_advice(cause(server, &error))))?;
+        let mut connection = connect(server)
+            .await
+            .map_err(|error| SendFailure::passing(with_advice(cause(server, &error))))?;
         let outcome = hand_over(&mut connection, server, &letter.formatted()).await;
         Ok((connection, outcome))
     };
     let (mut connection, outcome) =
-        timeout(PATIENCE, dialogue).await.map_err(|_| Failure::passing("no answer in time"))??;
+        timeout(PATIENCE, dialogue).await.map_err(|_| SendFailure::passing("no answer in time"))??;
     _ = timeout(GOODBYE, connection.abort()).await;
     outcome
 }
 
-fn letter(server: &MailConfig, message: &Message) -> Result<lettre::Message, lettre::error::Error> {
+fn letter(server: &MailConfig, message: &Notification) -> Result<lettre::Message, lettre::error::Error> {
     let id = format!("<{}@{}>", uuid::Uuid::new_v4(), server.from.email.domain());
     // It keeps an out-of-office reply from coming back.
     let automatic =
@@ -87,8 +88,8 @@ async fn hand_over(
     connection: &mut AsyncSmtpConnection,
     server: &MailConfig,
     letter: &[u8],
-) -> Result<(), Failure> {
-    let passing = |error| Failure::passing(cause(server, &error));
+) -> Result<(), SendFailure> {
+    let passing = |error| SendFailure::passing(cause(server, &error));
     connection.command(Mail::new(Some(server.from.email.clone()), Vec::new())).await.map_err(passing)?;
     let (mut turned_down, mut put_off) = (Vec::new(), Vec::new());
     for recipient in &server.to {
@@ -98,14 +99,14 @@ async fn hand_over(
         }
     }
     if turned_down.len() == server.to.len() {
-        return Err(Failure::passing(turned_down.join("; ")));
+        return Err(SendFailure::passing(turned_down.join("; ")));
     }
     connection.command(Data).await.map_err(passing)?;
     match connection.message(letter).await {
         Ok(_) if turned_down.is_empty() => Ok(()),
-        Ok(_) => Err(Failure { kind: FailureKind::Partial { put_off }, cause: turned_down.join("; ") }),
+        Ok(_) => Err(SendFailure { kind: FailureKind::Partial { put_off }, cause: turned_down.join("; ") }),
         Err(error) if error.is_permanent() => {
-            Err(Failure { kind: FailureKind::Refused, cause: cause(server, &error) })
+            Err(SendFailure { kind: FailureKind::Refused, cause: cause(server, &error) })
         }
         Err(error) => Err(passing(error)),
     }

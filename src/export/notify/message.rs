@@ -17,7 +17,7 @@ pub enum Urgency {
 
 /// All of its text is plain, and no line holds a control character.
 #[derive(Clone, Debug, Default)]
-pub struct Message {
+pub struct Notification {
     pub site: Name,
     /// The gravest thing, in one line.
     pub headline: String,
@@ -31,7 +31,7 @@ pub struct Message {
     pub attachment: Option<(String, String)>,
 }
 
-impl Message {
+impl Notification {
     pub fn test(site: Name, link: Option<String>) -> Self {
         let details = vec!["Somebody ran sgd notify --test. There is nothing to do.".into()];
         Self { site, headline: "This is a test".into(), details, link, ..Self::default() }

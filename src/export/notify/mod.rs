@@ -27,6 +27,6 @@ mod wording;
 
 pub use self::channel::send;
 pub use self::heartbeat::{beat, keep_beating};
-pub use self::message::Message;
+pub use self::message::Notification;
 pub use self::monthly::keep_reporting;
 pub use self::target::follow;

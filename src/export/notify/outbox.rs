@@ -10,14 +10,15 @@ use crate::model::Edge;
 
 /// A burst is over when it has been quiet for a while, and is cut off if it goes on.
 #[derive(Clone, Copy, Debug)]
-struct Pace {
+struct BurstTiming {
     quiet: Duration,
     longest: Duration,
 }
 
 /// With a poll before it and a request after it, a trip is out within three seconds.
-const TRIP: Pace = Pace { quiet: Duration::from_millis(750), longest: Duration::from_millis(1500) };
-const ORDINARY: Pace = Pace { quiet: Duration::from_secs(2), longest: Duration::from_secs(10) };
+const TRIP: BurstTiming =
+    BurstTiming { quiet: Duration::from_millis(750), longest: Duration::from_millis(1500) };
+const ORDINARY: BurstTiming = BurstTiming { quiet: Duration::from_secs(2), longest: Duration::from_secs(10) };
 
 /// A matter chatters from its third beginning within a period, and is summed up once in each. The
 /// period is ISA-18.2's minute for a trip. For the rest, it keeps one alarm within ntfy.sh's 250
@@ -77,7 +78,7 @@ impl Outbox {
     pub fn due(&self) -> Option<Instant> {
         let chatter = self.rhythms.iter().map(|(matter, rhythm)| {
             let quiet = if matter.is_trip() && rhythm.stands { TRIP_STANDS } else { rhythm.settling() };
-            (rhythm.held, Pace { quiet, longest: rhythm.period })
+            (rhythm.held, BurstTiming { quiet, longest: rhythm.period })
         });
         let bursts = [(self.trips, TRIP), (self.others, ORDINARY)].into_iter().chain(chatter);
         bursts.filter_map(|(burst, pace)| Some(burst?.end(pace))).min()
@@ -96,7 +97,7 @@ impl Outbox {
 }
 
 impl Burst {
-    fn end(self, pace: Pace) -> Instant {
+    fn end(self, pace: BurstTiming) -> Instant {
         (self.last + pace.quiet).min(self.first + pace.longest)
     }
 }

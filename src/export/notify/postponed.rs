@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use lettre::message::Mailbox;
 
 use super::backoff::Backoff;
-use super::message::Message;
+use super::message::Notification;
 
 /// A day's worth of ordinary messages. Past that, the mailbox is not coming back soon.
 const MOST_LETTERS: usize = 100;
@@ -19,14 +19,14 @@ pub struct Postponed(VecDeque<Letter>);
 
 #[derive(Debug)]
 pub struct Letter {
-    pub message: Message,
+    pub message: Notification,
     pub to: Vec<Mailbox>,
     first_tried: Instant,
     backoff: Backoff,
 }
 
 impl Letter {
-    pub fn new(message: Message, to: Vec<Mailbox>, now: Instant) -> Self {
+    pub fn new(message: Notification, to: Vec<Mailbox>, now: Instant) -> Self {
         Self { message, to, first_tried: now, backoff: Backoff::new(now) }
     }
 }

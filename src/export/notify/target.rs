@@ -9,12 +9,12 @@ use tracing::error;
 use super::backoff::Backoff;
 use super::channel;
 use super::digest::Digest;
-use super::failure::{Failure, FailureKind};
-use super::message::Message;
+use super::failure::{FailureKind, SendFailure};
+use super::message::Notification;
 use super::notice::{Matter, Notice};
 use super::outbox::Outbox;
 use super::postponed::{Letter, Postponed};
-use super::wording::{Draft, Untold, trips_to_explain};
+use super::wording::{MessageDraft, Untold, trips_to_explain};
 use crate::config::{Destination, MailConfig, NotifyConfig};
 use crate::export::{Health, SharedTargetHealth, Sources};
 use crate::live::ActiveAlarm;
@@ -184,7 +184,8 @@ impl Target {
             return;
         }
         let summaries = self.summaries().await;
-        let message = Draft { standing, summaries, ..self.draft(&self.outbox.digest, self.untold) }.message();
+        let message =
+            MessageDraft { standing, summaries, ..self.draft(&self.outbox.digest, self.untold) }.message();
         let Err(failure) = self.send(&self.config.destination, &message).await else {
             return self.arrived(reminding);
         };
@@ -254,7 +255,7 @@ impl Target {
         self.health.lock().skipped += 1;
     }
 
-    async fn send(&self, destination: &Destination, message: &Message) -> Result<(), Failure> {
+    async fn send(&self, destination: &Destination, message: &Notification) -> Result<(), SendFailure> {
         channel::send_and_note(destination, message, &self.health).await
     }
 
@@ -264,7 +265,7 @@ impl Target {
         self.confirm();
     }
 
-    fn skip(&mut self, failure: &Failure, reminded: bool) {
+    fn skip(&mut self, failure: &SendFailure, reminded: bool) {
         let count = self.outbox.digest.count;
         error!(
             "MESSAGE SKIPPED: {} refused one with {} events, of which {} are trips: {failure}",
@@ -292,8 +293,8 @@ impl Target {
         self.backoff.is_persistent() && self.send(&self.config.destination, &counts).await.is_ok()
     }
 
-    fn draft<'a>(&'a self, digest: &'a Digest, untold: Untold) -> Draft<'a> {
-        Draft {
+    fn draft<'a>(&'a self, digest: &'a Digest, untold: Untold) -> MessageDraft<'a> {
+        MessageDraft {
             site: self.sources.plant().site.clone(),
             public_url: self.public_url.as_deref(),
             zone: self.sources.history.zone(),

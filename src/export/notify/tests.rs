@@ -7,13 +7,13 @@ use proptest::prelude::*;
 use reqwest::header::{DATE, HeaderMap, RETRY_AFTER};
 
 use super::backoff::Backoff;
-use super::digest::{Count, Digest};
+use super::digest::{Digest, EventCount};
 use super::failure::explanation;
-use super::message::{Message, Urgency};
+use super::message::{Notification, Urgency};
 use super::notice::Notice;
 use super::outbox::Outbox;
 use super::webhook::{retry_after, without_markup};
-use super::wording::{Draft, Untold, trips_to_explain};
+use super::wording::{MessageDraft, Untold, trips_to_explain};
 use crate::config::{Config, NotifyConfig, Surroundings};
 use crate::model::AlarmClass::{self, Indication, Shutdown, Trip, Warning};
 use crate::model::Edge::{self, Cleared, Raised};
@@ -49,8 +49,8 @@ fn digest(notices: impl IntoIterator<Item = Notice>) -> Digest {
     digest
 }
 
-fn draft(digest: &Digest, at: f64) -> Draft<'_> {
-    Draft {
+fn draft(digest: &Digest, at: f64) -> MessageDraft<'_> {
+    MessageDraft {
         site: "yard".into(),
         public_url: Some("https://sgd.example.com/"),
         zone: TimeZone::UTC,
@@ -63,7 +63,7 @@ fn draft(digest: &Digest, at: f64) -> Draft<'_> {
 }
 
 /// The messages that an outbox makes of notices that come at their own times, each with its second.
-fn play(notices: impl IntoIterator<Item = Notice>) -> Vec<(f64, Message)> {
+fn play(notices: impl IntoIterator<Item = Notice>) -> Vec<(f64, Notification)> {
     let (start, mut outbox, mut sent) = (Instant::now(), Outbox::default(), Vec::new());
     let mut send_until = |outbox: &mut Outbox, until: Option<Instant>| {
         if let Some(due) = outbox.due().filter(|due| until.is_none_or(|until| *due <= until)) {
@@ -94,7 +94,7 @@ fn a_burst_is_one_message_with_the_trip_first() {
         alarm(3.0, Cleared, Trip, "Overload"),
     ]);
     let summaries = [(412, "Speed rose from 1500 to 1720 rpm in 2 s.".to_owned())].into();
-    let message = Draft { summaries, ..draft(&burst, 4.0) }.message();
+    let message = MessageDraft { summaries, ..draft(&burst, 4.0) }.message();
     assert_eq!(
         message.text(),
         "yard: dg1 SHUTDOWN: Overspeed (+3 more)\n\
@@ -193,15 +193,16 @@ fn a_days_backlog_is_a_digest_that_counts_what_it_leaves_out() {
 #[test]
 fn reminders_and_losses_make_messages_of_their_own() {
     let nothing = Digest::default();
-    let reminder = Draft { standing: vec![alarm(0.0, Raised, Trip, "Overload")], ..draft(&nothing, 900.0) };
+    let reminder =
+        MessageDraft { standing: vec![alarm(0.0, Raised, Trip, "Overload")], ..draft(&nothing, 900.0) };
     assert!(
         reminder
             .message()
             .text()
             .starts_with("yard: Reminder: dg1 TRIP: Overload\nStill active since 03:00:00")
     );
-    let untold = Untold { refused: Count { events: 3, trips: 1 }, lost: 7 };
-    let message = Draft { untold, ..draft(&nothing, 0.0) }.message();
+    let untold = Untold { refused: EventCount { events: 3, trips: 1 }, lost: 7 };
+    let message = MessageDraft { untold, ..draft(&nothing, 0.0) }.message();
     assert_eq!(message.urgency, Urgency::Trip);
     assert!(message.details[0].contains("3 events, with 1 trip") && message.details[1].contains("7 events"));
 }
@@ -327,11 +328,11 @@ proptest! {
         let texts: Vec<String> = texts.into_iter().map(String::from_iter).collect();
         let raised = |id: &str| Change::Alarm { edge: Raised, alarm: Alarm::new(Trip, id) };
         let storm = digest(texts.iter().map(|text| notice(&device, 0.0, raised(text), text)));
-        let untold = Untold { refused: Count { events: u64::MAX, trips: u64::MAX }, lost: u64::MAX };
+        let untold = Untold { refused: EventCount { events: u64::MAX, trips: u64::MAX }, lost: u64::MAX };
         let page = format!("https://{}/", "a".repeat(291));
         let summaries = [(412, texts.concat())].into();
         let site = Arc::from(&*device);
-        let message = Draft { site, untold, summaries, public_url: Some(&page), ..draft(&storm, 1e6) }.message();
+        let message = MessageDraft { site, untold, summaries, public_url: Some(&page), ..draft(&storm, 1e6) }.message();
         prop_assert!(message.text().len() <= 4096);
         prop_assert_eq!(message.text().split(['\n', '\r']).count(), message.details.len() + 2);
     }

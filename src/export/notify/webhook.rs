@@ -11,8 +11,8 @@ use reqwest::{Method, RequestBuilder, StatusCode, Url};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::failure::{Failure, FailureKind, explanation, with_advice};
-use super::message::{Message, Urgency};
+use super::failure::{FailureKind, SendFailure, explanation, with_advice};
+use super::message::{Notification, Urgency};
 use crate::config::{WebFormat, Webhook};
 use crate::export::http;
 
@@ -35,7 +35,7 @@ struct Remedy {
     migrate_to_chat_id: Option<i64>,
 }
 
-pub async fn post(hook: &Webhook, format: WebFormat, message: &Message) -> Result<(), Failure> {
+pub async fn post(hook: &Webhook, format: WebFormat, message: &Notification) -> Result<(), SendFailure> {
     let request = request(hook, Method::POST)?;
     let request = match format {
         WebFormat::Json => with_json(request, &plain_json(message)),
@@ -45,11 +45,11 @@ pub async fn post(hook: &Webhook, format: WebFormat, message: &Message) -> Resul
     perform(hook, request).await
 }
 
-pub async fn get(hook: &Webhook) -> Result<(), Failure> {
+pub async fn get(hook: &Webhook) -> Result<(), SendFailure> {
     perform(hook, request(hook, Method::GET)?).await
 }
 
-fn request(hook: &Webhook, method: Method) -> Result<RequestBuilder, Failure> {
+fn request(hook: &Webhook, method: Method) -> Result<RequestBuilder, SendFailure> {
     let client = http::client(Arc::unwrap_or_clone(hook.tls.client()), PATIENCE).build();
     let request = client.map_err(unreachable)?.request(method, hook.url.reveal());
     Ok(match (&hook.login, &hook.token) {
@@ -59,15 +59,15 @@ fn request(hook: &Webhook, method: Method) -> Result<RequestBuilder, Failure> {
     })
 }
 
-fn unreachable(error: reqwest::Error) -> Failure {
-    Failure::passing(with_advice(http::cause(error)))
+fn unreachable(error: reqwest::Error) -> SendFailure {
+    SendFailure::passing(with_advice(http::cause(error)))
 }
 
 fn with_json(request: RequestBuilder, body: &serde_json::Value) -> RequestBuilder {
     request.header(CONTENT_TYPE, "application/json").body(body.to_string())
 }
 
-fn plain_json(message: &Message) -> serde_json::Value {
+fn plain_json(message: &Notification) -> serde_json::Value {
     let text = message.text_under(message.subject(), without_markup);
     let mut body = json!({ "text": text, "site": message.site, "events": message.events });
     if message.omitted > 0 {
@@ -99,7 +99,7 @@ pub fn without_markup(line: &str) -> String {
 }
 
 /// The site is the title. A phone cuts titles short, so what happened goes in the body.
-fn ntfy(request: RequestBuilder, message: &Message) -> RequestBuilder {
+fn ntfy(request: RequestBuilder, message: &Notification) -> RequestBuilder {
     let site = &*message.site;
     let is_plain = site.is_ascii() && !site.contains("=?");
     let title = if is_plain { site.into() } else { format!("=?UTF-8?B?{}?=", BASE64_STANDARD.encode(site)) };
@@ -117,7 +117,7 @@ fn ntfy(request: RequestBuilder, message: &Message) -> RequestBuilder {
 }
 
 /// Without a `parse_mode`, Telegram takes the text as it is.
-fn telegram(hook: &Webhook, message: &Message) -> serde_json::Value {
+fn telegram(hook: &Webhook, message: &Notification) -> serde_json::Value {
     let mut body = json!({ "text": message.text(), "link_preview_options": { "is_disabled": true } });
     for (key, value) in Url::parse(hook.url.reveal()).iter().flat_map(Url::query_pairs) {
         if key == "chat_id" {
@@ -127,7 +127,7 @@ fn telegram(hook: &Webhook, message: &Message) -> serde_json::Value {
     body
 }
 
-async fn perform(hook: &Webhook, request: RequestBuilder) -> Result<(), Failure> {
+async fn perform(hook: &Webhook, request: RequestBuilder) -> Result<(), SendFailure> {
     let response = request.send().await.map_err(unreachable)?;
     let status = response.status();
     if status.is_success() {
@@ -151,7 +151,7 @@ async fn perform(hook: &Webhook, request: RequestBuilder) -> Result<(), Failure>
         }
         _ => FailureKind::Refused,
     };
-    Err(Failure { kind, cause: describe(hook, status, &words) })
+    Err(SendFailure { kind, cause: describe(hook, status, &words) })
 }
 
 fn describe(hook: &Webhook, status: StatusCode, answer: &str) -> String {

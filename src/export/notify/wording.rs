@@ -7,8 +7,8 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::digest::{Count, Course, Digest};
-use super::message::{Message, Urgency};
+use super::digest::{Course, Digest, EventCount};
+use super::message::{Notification, Urgency};
 use super::notice::{Matter, Notice};
 use crate::model::{Alarm, Edge, Event, Name, Time};
 
@@ -27,7 +27,7 @@ const LATE: Duration = Duration::from_secs(120);
 
 /// What a message is made of.
 #[derive(Debug)]
-pub struct Draft<'a> {
+pub struct MessageDraft<'a> {
     pub site: Name,
     pub public_url: Option<&'a str>,
     pub zone: TimeZone,
@@ -44,7 +44,7 @@ pub struct Draft<'a> {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Untold {
     /// In messages that it refused.
-    pub refused: Count,
+    pub refused: EventCount,
     /// Events that the journal gave up before the target had confirmed them.
     pub lost: u64,
 }
@@ -56,7 +56,7 @@ struct Item<'a> {
     what: String,
     when: String,
     record: Option<u64>,
-    count: Count,
+    count: EventCount,
 }
 
 fn gravest_first(digest: &Digest) -> Vec<(&Matter, &Course)> {
@@ -77,19 +77,19 @@ fn urgency(matter: &Matter, course: &Course) -> Urgency {
     if course.times_raised > 0 { matter.urgency() } else { Urgency::News }
 }
 
-impl Draft<'_> {
-    pub fn message(&self) -> Message {
+impl MessageDraft<'_> {
+    pub fn message(&self) -> Notification {
         let news = gravest_first(self.digest).into_iter().map(|(matter, course)| self.news(matter, course));
         let reminders = self.standing.iter().filter(|trip| !self.digest.matters.contains_key(&trip.matter));
         let mut items: Vec<Item> = news.chain(reminders.map(|trip| self.reminder(trip))).collect();
         items.sort_by_key(|item| item.urgency);
 
-        let mut message = Message {
+        let mut message = Notification {
             site: self.site.clone(),
             link: self.link(items.first()),
             events: self.digest.events.clone(),
             omitted: self.digest.omitted,
-            ..Message::default()
+            ..Notification::default()
         };
         if let Some(first) = items.first() {
             let more = if items.len() > 1 { format!(" (+{} more)", items.len() - 1) } else { String::new() };
@@ -115,7 +115,7 @@ impl Draft<'_> {
             let summary = summary.filter(|text| !text.is_empty()).map(|text| one_line(&text, SUMMARY_BYTES));
             bytes += line.len() + summary.as_ref().map_or(0, String::len) + 2;
             if bytes > DETAILS_BYTES || place == MOST_MATTERS {
-                let mut rest = Count::default();
+                let mut rest = EventCount::default();
                 items[place..].iter().for_each(|item| rest += item.count);
                 lines.push(format!("And {} more: {}.", items.len() - place, tally(rest)));
                 break;
@@ -161,7 +161,7 @@ impl Draft<'_> {
             what: format!("Reminder: {}", what(trip)),
             when: format!("still active since {}", self.clock(trip.time)),
             record: None,
-            count: Count { events: 1, trips: 1 },
+            count: EventCount { events: 1, trips: 1 },
         }
     }
 
@@ -226,7 +226,7 @@ fn class(alarm: &Alarm) -> String {
     if alarm.class.trips() { words.to_uppercase() } else { words }
 }
 
-fn tally(Count { events, trips }: Count) -> String {
+fn tally(EventCount { events, trips }: EventCount) -> String {
     let among = if trips > 0 { format!(", with {}", counted(trips, "trip")) } else { String::new() };
     counted(events, "event") + &among
 }

@@ -16,7 +16,7 @@ use crate::model::{AlarmClass, Moment, Name, Value};
 use crate::profile::{Form, Point, Profile};
 
 #[derive(Debug)]
-pub struct Devices {
+pub struct DeviceMetrics {
     site: Name,
     /// Devices that share a profile are side by side, so that its points are sorted out once for all.
     groups: Vec<(Arc<Profile>, Vec<Seen>)>,
@@ -30,7 +30,7 @@ struct Seen {
 }
 
 /// For each group of devices, some of its profile's points.
-type Selection = Vec<Vec<usize>>;
+type PointSelection = Vec<Vec<usize>>;
 
 impl Seen {
     fn label(&self) -> (&'static str, &str) {
@@ -38,7 +38,7 @@ impl Seen {
     }
 }
 
-impl Devices {
+impl DeviceMetrics {
     pub fn new(plant: &Plant, at: Moment) -> Self {
         let mut groups: Vec<(Arc<Profile>, Vec<Seen>)> = Vec::new();
         for (bus, device) in
@@ -57,7 +57,7 @@ impl Devices {
         self.groups.iter().flat_map(|(_, members)| members)
     }
 
-    fn select(&self, wanted: impl Fn(&Point) -> bool) -> Selection {
+    fn select(&self, wanted: impl Fn(&Point) -> bool) -> PointSelection {
         let indices = |profile: &Profile| {
             (0..profile.points.len()).filter(|index| wanted(&profile.points[*index])).collect()
         };
@@ -67,7 +67,7 @@ impl Devices {
     /// Each selected point and its index, for every device that has it.
     fn selected<'a>(
         &'a self,
-        selection: &'a Selection,
+        selection: &'a PointSelection,
     ) -> impl Iterator<Item = (&'a Seen, &'a Point, usize)> {
         self.groups.iter().zip(selection).flat_map(|((profile, members), indices)| {
             members.iter().flat_map(move |seen| {
@@ -78,14 +78,14 @@ impl Devices {
 
     fn readings<'a>(
         &'a self,
-        selection: &'a Selection,
+        selection: &'a PointSelection,
     ) -> impl Iterator<Item = (&'a Seen, &'a Point, Value)> {
         self.selected(selection)
             .filter_map(|(seen, point, index)| Some((seen, point, seen.view.reading(index)?.0)))
     }
 
     fn numbers(&self, encoder: &mut DescriptorEncoder) -> fmt::Result {
-        let mut families: BTreeMap<&str, (&str, Selection)> = BTreeMap::new();
+        let mut families: BTreeMap<&str, (&str, PointSelection)> = BTreeMap::new();
         for (group, (profile, _)) in self.groups.iter().enumerate() {
             for (index, point) in profile.points.values().enumerate() {
                 let Some(family) = point.measurement.series.as_ref().map(|series| &series.family) else {
@@ -268,7 +268,7 @@ impl Devices {
     }
 }
 
-impl Collector for Devices {
+impl Collector for DeviceMetrics {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
         self.numbers(&mut encoder)?;
         self.others(&mut encoder)?;

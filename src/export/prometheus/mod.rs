@@ -12,16 +12,16 @@ use prometheus_client::encoding::{DescriptorEncoder, EncodeLabelSet, NoLabelSet,
 use prometheus_client::metrics::MetricType;
 use prometheus_client::registry::Registry;
 
-use self::devices::Devices;
-use self::service::Service;
+use self::devices::DeviceMetrics;
+use self::service::ServiceMetrics;
 use super::Sources;
 use crate::model::Moment;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 pub fn scrape(sources: &Sources, text: &mut String) {
-    render(Devices::new(&sources.plant(), Moment::now()), text);
-    render(Service(sources.clone()), text);
+    render(DeviceMetrics::new(&sources.plant(), Moment::now()), text);
+    render(ServiceMetrics(sources.clone()), text);
 }
 
 fn render(collector: impl Collector, text: &mut String) {

@@ -14,7 +14,7 @@ use crate::plan::Tier;
 use crate::store::DiskHealth;
 
 #[derive(Debug)]
-pub struct Service(pub Sources);
+pub struct ServiceMetrics(pub Sources);
 
 type LinkMetric = (&'static str, &'static str, fn(&LinkHealth) -> Option<f64>);
 
@@ -58,7 +58,7 @@ const TARGET_METRICS: [TargetMetric; 5] = [
     ("sgd_notify_skipped_total", "Messages that a target refused for good.", |target| target.skipped),
 ];
 
-impl Collector for Service {
+impl Collector for ServiceMetrics {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
         let Self(sources) = self;
         let plant = sources.plant();

@@ -24,7 +24,10 @@ fn station(name: &str, model: &str) -> Station {
 fn metrics(station: &Station, at: Moment) -> String {
     let mut text = String::new();
     render(
-        Devices::new(&Plant { site: "yard".into(), public_url: None, buses: vec![station.bus.clone()] }, at),
+        DeviceMetrics::new(
+            &Plant { site: "yard".into(), public_url: None, buses: vec![station.bus.clone()] },
+            at,
+        ),
         &mut text,
     );
     text.split_inclusive('\n')

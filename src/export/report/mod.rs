@@ -16,12 +16,12 @@ pub use self::sections::{Section, sections};
 pub use self::wording::{Wording, heading};
 use super::{Sources, csv};
 use crate::analysis::logbook::HOUR_METER;
-use crate::analysis::report::{AlarmTally, Draft, Figures, Period, Report};
+use crate::analysis::report::{AlarmTally, Figures, Period, Report, ReportDraft};
 use crate::analysis::rollup::DAY_MS;
 use crate::config::DeviceConfig;
 use crate::model::{AlarmClass, Name, Time};
 use crate::profile::DeviceKind;
-use crate::store::history::{Reader, Selection};
+use crate::store::history::{HistoryReader, Selection};
 use crate::store::journal::{self, Filter, Stored};
 
 /// The journal is read in pages, so that no event waits long for a report.
@@ -37,7 +37,7 @@ pub async fn of_service(sources: &Sources, period: Period) -> Result<Report> {
         alarms.take(&sources.journal.events(filter.clone()).await?, filter);
     }
     let plant = sources.plant();
-    let draft = Draft::new(period)?;
+    let draft = ReportDraft::new(period)?;
     let site = plant.site.clone();
     let gathered = sources
         .history
@@ -47,13 +47,13 @@ pub async fn of_service(sources: &Sources, period: Period) -> Result<Report> {
 
 /// The report of what a service has written.
 pub fn of_files(
-    history: Reader,
-    journal: Option<journal::Reader>,
+    history: HistoryReader,
+    journal: Option<journal::JournalReader>,
     site: Name,
     devices: &[DeviceConfig],
     period: Period,
 ) -> Result<Report> {
-    let tally = |mut journal: journal::Reader| {
+    let tally = |mut journal: journal::JournalReader| {
         let mut alarms = AlarmPages::new(&period);
         while let Some(filter) = alarms.wanted.take() {
             alarms.take(&journal.events(&filter)?, filter);
@@ -61,14 +61,14 @@ pub fn of_files(
         anyhow::Ok(alarms.tally)
     };
     let alarms = journal.map(tally).transpose()?;
-    Ok(gather(history, Draft::new(period)?, devices.iter())?.finish(site, alarms))
+    Ok(gather(history, ReportDraft::new(period)?, devices.iter())?.finish(site, alarms))
 }
 
 fn gather<'a>(
-    reader: Reader,
-    mut draft: Draft,
+    reader: HistoryReader,
+    mut draft: ReportDraft,
     devices: impl Iterator<Item = &'a DeviceConfig>,
-) -> rusqlite::Result<Draft> {
+) -> rusqlite::Result<ReportDraft> {
     for DeviceConfig { name, upkeep, .. } in
         devices.filter(|device| device.profile.kind == DeviceKind::Generator)
     {
@@ -116,7 +116,7 @@ impl AlarmPages {
 /// A row for each set, and a last one for the plant, whose `device` is empty.
 pub fn csv(report: &Report) -> String {
     let row = |device: &str, figures: &Figures, hour_meter: [Option<f64>; 2]| {
-        let mut fields = csv::Fields::from_iter([("device".into(), Value::from(device))]);
+        let mut fields = csv::Cells::from_iter([("device".into(), Value::from(device))]);
         fields.extend(csv::fields(figures));
         fields.extend(csv::fields(&serde_json::json!({
             "hour_meter_start": hour_meter[0],

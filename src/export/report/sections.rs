@@ -1,8 +1,8 @@
 //! A report as titled tables of text, which the terminal and the printed page both show.
 
 use super::wording::{ABSENT, Wording};
-use crate::analysis::report::{AlarmCount, AlarmHealth, Figures, Report, Test, Verdict};
-use crate::analysis::rollup::Source;
+use crate::analysis::report::{AlarmCount, AlarmHealth, Compliance, Figures, Report, TestRun};
+use crate::analysis::rollup::FigureSource;
 
 /// A set that keeps dropping out must not fill pages with it.
 const MOST_GAPS: usize = 5;
@@ -75,7 +75,7 @@ fn sets(report: &Report) -> Section {
         [set.hours_source, set.energy_source, set.fuel_source]
             .iter()
             .flatten()
-            .any(|source| *source != Source::Counter)
+            .any(|source| *source != FigureSource::Counter)
     });
     let (bridged, jumped) = (named(|set| set.bridged), named(|set| set.counter_jumped));
     let unfuelled = named(|set| set.fuel_litres.is_none() && set.run_hours > Some(0.0));
@@ -122,18 +122,18 @@ fn outages(report: &Report, words: Wording) -> Section {
 
 fn tests(report: &Report, words: Wording) -> Section {
     let judged = |figure: String, verdict| match verdict {
-        Verdict::Met => format!("{figure}: met"),
-        Verdict::NotMet if figure == ABSENT => "NOT MET".into(),
-        Verdict::NotMet => format!("{figure}: NOT MET"),
-        Verdict::Unknown if figure == ABSENT => "not known".into(),
-        Verdict::Unknown => format!("{figure}: cannot tell"),
+        Compliance::Met => format!("{figure}: met"),
+        Compliance::NotMet if figure == ABSENT => "NOT MET".into(),
+        Compliance::NotMet => format!("{figure}: NOT MET"),
+        Compliance::Unknown if figure == ABSENT => "not known".into(),
+        Compliance::Unknown => format!("{figure}: cannot tell"),
     };
-    let row = |test: &Test| {
+    let row = |test: &TestRun| {
         let run = &test.run;
         let longer =
             [(test.held_50_then_75_percent, "yearly"), (test.held_30_percent_for_4_hours, "36-month")];
         let longer: Vec<_> =
-            longer.iter().filter(|(verdict, _)| *verdict == Verdict::Met).map(|(_, name)| *name).collect();
+            longer.iter().filter(|(verdict, _)| *verdict == Compliance::Met).map(|(_, name)| *name).collect();
         [
             run.device.to_string(),
             words.time(run.start),

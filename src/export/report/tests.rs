@@ -5,10 +5,10 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::analysis::logbook::Logbook;
-use crate::analysis::logbook::bench::{Bench, LITRES_A_KWH};
-use crate::analysis::report::Verdict::{Met, NotMet, Unknown};
+use crate::analysis::logbook::bench::{LITRES_A_KWH, LogbookBench};
+use crate::analysis::report::Compliance::{Met, NotMet, Unknown};
 use crate::profile::built_in;
-use crate::store::history::{Archive, Batch, Tier};
+use crate::store::history::{Archive, Batch, Resolution};
 
 const HOUR: f64 = 3600.0;
 const MARKUP: &str = "=<b>dg&2</b>";
@@ -22,13 +22,13 @@ fn at(local: &str) -> Time {
     Time::parse(&format!("2026-{local}"), &zone()).unwrap().start
 }
 
-fn stand_until(set: &mut Bench, local: &str) {
+fn stand_until(set: &mut LogbookBench, local: &str) {
     set.stand(at(local).seconds() - set.time.seconds());
 }
 
 /// It runs from 20:00 for 8 hours each night: 4 at 400 kW, and then 4 at 100 kW.
-fn duty_set() -> Bench {
-    let mut set = Bench::new("dg1", at("02-28 12:00"));
+fn duty_set() -> LogbookBench {
+    let mut set = LogbookBench::new("dg1", at("02-28 12:00"));
     (set.mains, set.steps[0]) = (None, 0.1);
     for night in 0..=31 {
         stand_until(
@@ -57,9 +57,9 @@ fn duty_set() -> Bench {
     set
 }
 
-fn standby_set() -> Bench {
-    let mut set = Bench::new(MARKUP, at("02-05 09:00"));
-    let test = |set: &mut Bench, when, to_load: f64, kilowatts, minutes: f64| {
+fn standby_set() -> LogbookBench {
+    let mut set = LogbookBench::new(MARKUP, at("02-05 09:00"));
+    let test = |set: &mut LogbookBench, when, to_load: f64, kilowatts, minutes: f64| {
         stand_until(set, when);
         set.with(|set| set.mode = "test")
             .crank(to_load)
@@ -79,14 +79,14 @@ fn standby_set() -> Bench {
     set
 }
 
-fn report_of(month: &str, sets: impl IntoIterator<Item = Bench>, devices: &[DeviceConfig]) -> Report {
+fn report_of(month: &str, sets: impl IntoIterator<Item = LogbookBench>, devices: &[DeviceConfig]) -> Report {
     let mut batch = Batch::default();
-    for Bench { logbook, posted, .. } in sets {
+    for LogbookBench { logbook, posted, .. } in sets {
         posted.into_iter().for_each(|(time, postings)| batch.post(&logbook.device, time, postings));
         batch.logbooks.insert(logbook.device.clone(), logbook);
     }
     let folder = TempDir::new().unwrap();
-    Archive::create(folder.path(), [(batch, &[Tier::Hours][..])].into_iter()).unwrap();
+    Archive::create(folder.path(), [(batch, &[Resolution::Hours][..])].into_iter()).unwrap();
     let period = Period::new(Some(month), None, None, zone(), at("06-01")).unwrap();
     of_files(Archive::open(folder.path()).unwrap().reader(), None, MARKUP.into(), devices, period).unwrap()
 }
@@ -151,7 +151,7 @@ fn a_month_of_upsets_adds_up_and_declares_its_gaps() {
 
 #[test]
 fn a_day_of_standing_burns_nothing_and_what_was_not_seen_is_not_zero() {
-    let mut set = Bench::new("dg1", at("03-01 00:00"));
+    let mut set = LogbookBench::new("dg1", at("03-01 00:00"));
     (set.steps[3], set.upkeep.tank_litres, set.fuel_percent) = (0.0, Some(1000.0), Some(80.0));
     set.logbook = Logbook::new("dg1".into());
     set.stand(30.0 * HOUR).carry(200.0, 60.0).with(|set| set.fuel_percent = Some(77.0)).carry(200.0, 60.0);

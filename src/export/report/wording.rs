@@ -5,7 +5,7 @@ use jiff::tz::TimeZone;
 
 use crate::analysis::logbook::{Run, RunOutcome};
 use crate::analysis::report::Report;
-use crate::analysis::rollup::Source;
+use crate::analysis::rollup::FigureSource;
 use crate::model::Time;
 
 /// Stands for a figure that is not known. It is never shown as 0.
@@ -36,8 +36,8 @@ impl Wording<'_> {
     }
 
     /// A figure, marked unless it is a counter's.
-    pub fn sourced(value: Option<f64>, decimals: usize, source: Option<Source>) -> String {
-        let mark = if source.is_some_and(|source| source != Source::Counter) { "~" } else { "" };
+    pub fn sourced(value: Option<f64>, decimals: usize, source: Option<FigureSource>) -> String {
+        let mark = if source.is_some_and(|source| source != FigureSource::Counter) { "~" } else { "" };
         format!("{mark}{}", Self::number(value, decimals))
     }
 

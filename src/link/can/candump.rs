@@ -10,7 +10,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::foreign;
-use super::frame::{Frame, Message, ROUND};
+use super::frame::{DataFrame, GatewayMessage, ROUND};
 use crate::input::decode;
 use crate::model::Time;
 
@@ -23,9 +23,9 @@ const LONGEST_PREAMBLE: u64 = 1000;
 const ABSOLUTE: f64 = 1e8;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Entry {
+pub enum Logged {
     Frame {
-        frame: Frame,
+        frame: DataFrame,
         /// The time since the log's start.
         offset: Duration,
         time: Option<Time>,
@@ -36,29 +36,32 @@ pub enum Entry {
 }
 
 #[derive(Debug, PartialEq)]
-pub(super) enum Line<'a> {
+pub(super) enum LogLine<'a> {
     Traffic {
         /// In seconds.
         stamp: Option<f64>,
         interface: &'a str,
         /// `None` if it is of a kind that no gateway sends.
-        frame: Option<Frame>,
+        frame: Option<DataFrame>,
     },
     Blank,
 }
 
 /// Reads a log of any size, line by line.
-pub fn entries(path: &Path) -> Result<impl Iterator<Item = Result<Entry>>> {
+pub fn entries(path: &Path) -> Result<impl Iterator<Item = Result<Logged>>> {
     entries_of(File::open(path), path)
 }
 
 /// The same, from a file that the caller has opened.
-pub fn entries_of(opened: io::Result<impl Read>, path: &Path) -> Result<impl Iterator<Item = Result<Entry>>> {
+pub fn entries_of(
+    opened: io::Result<impl Read>,
+    path: &Path,
+) -> Result<impl Iterator<Item = Result<Logged>>> {
     let trouble = move || format!("cannot read {}", path.display());
     let mut source = opened.and_then(decode).with_context(trouble)?;
     // A pipe is live: a long pause in its timestamps is a step of the clock, or has already passed.
     let longest_pause = if path.is_file() { Duration::from_secs(86_400) } else { ROUND };
-    let mut clock = Clock { longest_pause, ..Clock::default() };
+    let mut clock = LogClock { longest_pause, ..LogClock::default() };
     let mut interfaces: HashMap<u8, String> = HashMap::new();
     let mut bytes = Vec::new();
     let mut preamble = Some(Preamble { is_file: path.is_file(), ..Preamble::default() });
@@ -69,23 +72,23 @@ pub fn entries_of(opened: io::Result<impl Read>, path: &Path) -> Result<impl Ite
             }
             let text = String::from_utf8_lossy(&bytes);
             let line = parse(&text);
-            preamble.take_if(|_| matches!(line, Some(Line::Traffic { .. })));
+            preamble.take_if(|_| matches!(line, Some(LogLine::Traffic { .. })));
             preamble.iter_mut().try_for_each(|preamble| preamble.note(&text, line.is_some()))?;
             let (stamp, interface, frame) = match line {
-                None => return Ok(Some(Entry::Malformed)),
-                Some(Line::Blank) => continue,
-                Some(Line::Traffic { stamp, interface, frame }) => (stamp, interface, frame),
+                None => return Ok(Some(Logged::Malformed)),
+                Some(LogLine::Blank) => continue,
+                Some(LogLine::Traffic { stamp, interface, frame }) => (stamp, interface, frame),
             };
-            if let Some((gateway, _)) = frame.and_then(Frame::decode)
+            if let Some((gateway, _)) = frame.and_then(DataFrame::decode)
                 && interfaces.entry(gateway).or_insert_with(|| interface.into()) != interface
             {
-                return Ok(Some(Entry::Malformed));
+                return Ok(Some(Logged::Malformed));
             }
             let offset = clock.advance(stamp, frame);
             let time =
                 stamp.filter(|stamp| *stamp > ABSOLUTE).map(|stamp| Time((stamp * 1000.0).round() as i64));
             if let Some(frame) = frame {
-                return Ok(Some(Entry::Frame { frame, offset, time }));
+                return Ok(Some(Logged::Frame { frame, offset, time }));
             }
         }
     };
@@ -140,16 +143,16 @@ impl Preamble {
 }
 
 /// A line in the `-L` format.
-pub fn format(frame: Frame, time: Time) -> String {
+pub fn format(frame: DataFrame, time: Time) -> String {
     let mut line = format!("({:.6}) can0 {:08X}#", time.seconds(), frame.id);
     frame.data[..frame.len].iter().for_each(|byte| _ = write!(line, "{byte:02X}"));
     line + "\n"
 }
 
-pub(super) fn parse(line: &str) -> Option<Line<'_>> {
+pub(super) fn parse(line: &str) -> Option<LogLine<'_>> {
     let line = line.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{FEFF}' | '\x1A'));
     if line.is_empty() || line.starts_with(['#', ';']) || line.starts_with("//") {
-        return Some(Line::Blank);
+        return Some(LogLine::Blank);
     }
     let (stamp, rest) = match line.strip_prefix('(') {
         Some(rest) => rest.split_once(')').and_then(|(stamp, rest)| Some((Some(seconds(stamp)?), rest)))?,
@@ -166,8 +169,8 @@ pub(super) fn parse(line: &str) -> Option<Line<'_>> {
     // Older versions wrote an identifier as <0x18011040>.
     let digits = id.strip_prefix("<0x").and_then(|id| id.strip_suffix('>')).unwrap_or(id);
     let number = hex(digits).filter(|_| matches!(digits.len(), 3 | 8))?;
-    let frame = bytes.filter(|_| digits.len() == 8).and_then(|bytes| Frame::new(number, &bytes));
-    Some(Line::Traffic {
+    let frame = bytes.filter(|_| digits.len() == 8).and_then(|bytes| DataFrame::new(number, &bytes));
+    Some(LogLine::Traffic {
         stamp,
         interface: fields.first().filter(|first| !first.starts_with(id)).unwrap_or(&""),
         frame,
@@ -217,7 +220,7 @@ fn screen_bytes(len: &str, fields: &[&str]) -> Option<Option<Vec<u8>>> {
 
 /// Turns timestamps into a time that never runs backwards.
 #[derive(Debug, Default)]
-struct Clock {
+struct LogClock {
     offset: Duration,
     last: Option<f64>,
     /// Whether each stamp is the time since the last frame, as `candump -td` writes.
@@ -227,9 +230,10 @@ struct Clock {
     this_round: HashSet<u32>,
 }
 
-impl Clock {
-    fn advance(&mut self, stamp: Option<f64>, frame: Option<Frame>) -> Duration {
-        let broadcast = frame.filter(|frame| matches!(frame.decode(), Some((_, Message::Words { .. }))));
+impl LogClock {
+    fn advance(&mut self, stamp: Option<f64>, frame: Option<DataFrame>) -> Duration {
+        let broadcast =
+            frame.filter(|frame| matches!(frame.decode(), Some((_, GatewayMessage::Words { .. }))));
         match (stamp, std::mem::replace(&mut self.last, stamp), broadcast) {
             (Some(stamp), Some(last), _) => {
                 self.deltas |= stamp < last && last < 10.0;

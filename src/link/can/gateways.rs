@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use super::frame::{Frame, Message, ROUND};
+use super::frame::{DataFrame, GatewayMessage, ROUND};
 use crate::judge::{Clash, Heard, Nonsense, Verdict};
 use crate::link::Station;
 use crate::live::Cause;
@@ -51,16 +51,16 @@ impl Gateways {
         Self { credulous: true, ..self }
     }
 
-    pub fn hear(&mut self, station: &Station, frame: Frame, at: Moment) {
+    pub fn hear(&mut self, station: &Station, frame: DataFrame, at: Moment) {
         let Some((address, message)) = frame.decode() else { return };
         let Some(index) = station.bus.devices.iter().position(|device| device.config.address == address)
         else {
             return;
         };
         match message {
-            Message::Words { start, words } => self.hear_words(station, index, start, words, at),
-            Message::Malformed => station.count(Cause::Malformed),
-            Message::Command { .. } | Message::Confirmation { .. } => {}
+            GatewayMessage::Words { start, words } => self.hear_words(station, index, start, words, at),
+            GatewayMessage::Malformed => station.count(Cause::Malformed),
+            GatewayMessage::Command { .. } | GatewayMessage::Confirmation { .. } => {}
         }
     }
 

@@ -7,7 +7,7 @@ use anyhow::Result;
 use tokio::sync::mpsc;
 use tracing::{info, warn};
 
-use super::candump::{self, Entry};
+use super::candump::{self, Logged};
 use super::frame::ROUND;
 use super::gateways::Gateways;
 use super::pipe::{Pipe, is_pipe};
@@ -27,11 +27,11 @@ pub fn read_log(station: &Station, path: &Path) -> Result<(Moment, u64)> {
     let (mut at, mut malformed) = (start, 0);
     for entry in candump::entries(path)? {
         match entry? {
-            Entry::Frame { frame, offset, time } => {
+            Logged::Frame { frame, offset, time } => {
                 at = Moment { instant: start.instant + offset, time: time.unwrap_or(start.time) };
                 gateways.hear(station, frame, at);
             }
-            Entry::Malformed => malformed += 1,
+            Logged::Malformed => malformed += 1,
         }
     }
     gateways.check(station, at, NO_FRAMES);
@@ -78,12 +78,12 @@ impl Player {
                 continue;
             };
             match entry {
-                Some(Ok(Entry::Frame { frame, offset, .. })) => {
+                Some(Ok(Logged::Frame { frame, offset, .. })) => {
                     let (began, first) = *origin.get_or_insert((now(), offset));
                     self.wait_until(began + (offset - first), NO_FRAMES).await;
                     self.gateways.hear(&self.station, frame, Moment::now());
                 }
-                Some(Ok(Entry::Malformed)) => {
+                Some(Ok(Logged::Malformed)) => {
                     self.station.count(Cause::Malformed);
                     if !std::mem::replace(&mut self.has_warned, true) {
                         warn!("{} has lines that are counted and skipped: {SKIPPED_LINES}", path.display());
@@ -116,11 +116,11 @@ impl Player {
 }
 
 /// The log may be a pipe, on which reading blocks for as long as the writer likes.
-fn read_in_background(path: &Path) -> Result<mpsc::Receiver<Result<Entry>>> {
+fn read_in_background(path: &Path) -> Result<mpsc::Receiver<Result<Logged>>> {
     let (sender, receiver) = mpsc::channel(256);
     let path = path.to_owned();
     std::thread::Builder::new().name("candump".into()).spawn(move || {
-        let forward = |entry: Result<Entry>| anyhow::Ok(sender.blocking_send(Ok(entry?))?);
+        let forward = |entry: Result<Logged>| anyhow::Ok(sender.blocking_send(Ok(entry?))?);
         let forwarded = if is_pipe(&path) {
             let pipe = Pipe::open(&path, || !sender.is_closed());
             candump::entries_of(pipe, &path).and_then(|mut entries| entries.try_for_each(forward))

@@ -7,7 +7,7 @@ use socketcan::tokio::CanSocket;
 use socketcan::{CanFrame, EmbeddedFrame, ExtendedId, Id};
 use tokio::time::timeout_at;
 
-use super::frame::{Frame, Message};
+use super::frame::{DataFrame, GatewayMessage};
 use super::gateways::{Gateways, SILENCE};
 use crate::link::{Order, Station};
 use crate::live::Cause;
@@ -20,9 +20,9 @@ const CONFIRMATION_WAIT: Duration = Duration::from_secs(2);
 const NO_FRAMES: &str = "no frames for three rounds; check the gateway's power and address switches, that the \
     interface is up at the gateway's bit rate, CAN H and L, and the 120 Ω terminators";
 
-pub struct Socket(CanSocket);
+pub struct CanPort(CanSocket);
 
-impl Socket {
+impl CanPort {
     /// The error is a sentence for the user.
     pub fn open(interface: &str) -> Result<Self, String> {
         CanSocket::open(interface).map(Self).map_err(|error| {
@@ -31,18 +31,18 @@ impl Socket {
     }
 
     /// The next data frame with a 29-bit identifier. Safe to cancel.
-    pub async fn receive(&self) -> io::Result<Frame> {
+    pub async fn receive(&self) -> io::Result<DataFrame> {
         loop {
             if let CanFrame::Data(frame) = self.0.read_frame().await?
                 && let Id::Extended(id) = frame.id()
-                && let Some(frame) = Frame::new(id.as_raw(), frame.data())
+                && let Some(frame) = DataFrame::new(id.as_raw(), frame.data())
             {
                 return Ok(frame);
             }
         }
     }
 
-    pub async fn send(&self, frame: Frame) -> io::Result<()> {
+    pub async fn send(&self, frame: DataFrame) -> io::Result<()> {
         let frame = ExtendedId::new(frame.id).and_then(|id| CanFrame::new(id, &frame.data[..frame.len]));
         self.0.write_frame(frame.ok_or(io::ErrorKind::InvalidInput)?).await
     }
@@ -51,7 +51,7 @@ impl Socket {
 pub async fn listen(mut station: Station, interface: &str) {
     let mut gateways = Gateways::new(&station, now());
     loop {
-        let trouble = match Socket::open(interface) {
+        let trouble = match CanPort::open(interface) {
             Ok(socket) => match hear(&mut station, &mut gateways, &socket).await {
                 Ok(()) => continue,
                 Err(error) => {
@@ -71,7 +71,7 @@ pub async fn listen(mut station: Station, interface: &str) {
 
 /// Listens until the socket fails or has long been silent: one whose interface was removed and
 /// made again never hears another frame.
-async fn hear(station: &mut Station, gateways: &mut Gateways, socket: &Socket) -> io::Result<()> {
+async fn hear(station: &mut Station, gateways: &mut Gateways, socket: &CanPort) -> io::Result<()> {
     let mut last_frame = now();
     let mut check_at = last_frame;
     loop {
@@ -95,7 +95,7 @@ async fn hear(station: &mut Station, gateways: &mut Gateways, socket: &Socket) -
     }
 }
 
-async fn obey(station: &mut Station, gateways: &mut Gateways, socket: &Socket, order: Order) {
+async fn obey(station: &mut Station, gateways: &mut Gateways, socket: &CanPort, order: Order) {
     let device = station.bus.devices[order.device].clone();
     let Some(order) = order.if_still_wanted(&device) else { return };
     let [Write::Gateway { code, data }] = order.writes[..] else {
@@ -103,14 +103,16 @@ async fn obey(station: &mut Station, gateways: &mut Gateways, socket: &Socket, o
     };
     let address = device.config.address;
     let deadline = now() + CONFIRMATION_WAIT;
-    match timeout_at(deadline.into(), socket.send(Message::Command { code, data }.encode(address))).await {
+    match timeout_at(deadline.into(), socket.send(GatewayMessage::Command { code, data }.encode(address)))
+        .await
+    {
         Ok(Ok(())) => {}
         Ok(Err(error)) => {
             return order.settle(Outcome::Refused, format!("the CAN interface would not send it: {error}"));
         }
         Err(_) => return order.settle(Outcome::Refused, "the CAN interface's queue is full"),
     }
-    let confirmation = Some((address, Message::Confirmation { code, data }));
+    let confirmation = Some((address, GatewayMessage::Confirmation { code, data }));
     while let Some(frame) = receive_by(socket, deadline).await {
         gateways.hear(station, frame, Moment::now());
         if frame.decode() == confirmation {
@@ -120,6 +122,6 @@ async fn obey(station: &mut Station, gateways: &mut Gateways, socket: &Socket, o
     order.settle(Outcome::Unknown, "no reply from the gateway in 2 s");
 }
 
-async fn receive_by(socket: &Socket, deadline: Instant) -> Option<Frame> {
+async fn receive_by(socket: &CanPort, deadline: Instant) -> Option<DataFrame> {
     timeout_at(deadline.into(), socket.receive()).await.ok()?.ok().filter(|_| now() <= deadline)
 }

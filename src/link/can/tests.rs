@@ -4,7 +4,7 @@ use std::io::Write;
 
 use proptest::prelude::*;
 
-use super::candump::{Entry, Line, entries, format, parse};
+use super::candump::{LogLine, Logged, entries, format, parse};
 use super::*;
 use crate::config::{BusConfig, DeviceConfig};
 use crate::link::Station;
@@ -14,7 +14,7 @@ use crate::profile::built_in;
 use crate::testing::{mangled, seeded};
 
 /// Frame 22 from gateway 0x40: 50.01 Hz.
-const FREQUENCY: Frame = Frame { id: 0x1816_1040, len: 8, data: [0x89, 0x13, 0, 0, 0, 0, 0, 0xFF] };
+const FREQUENCY: DataFrame = DataFrame { id: 0x1816_1040, len: 8, data: [0x89, 0x13, 0, 0, 0, 0, 0, 0xFF] };
 
 fn log(text: &str) -> tempfile::NamedTempFile {
     let mut file = tempfile::NamedTempFile::new().unwrap();
@@ -24,20 +24,23 @@ fn log(text: &str) -> tempfile::NamedTempFile {
 
 #[test]
 fn a_frame_carries_four_words_low_byte_first() {
-    assert_eq!(FREQUENCY.decode(), Some((0x40, Message::Words { start: 84, words: [5001, 0, 0, 0xFF00] })));
-    assert_eq!(Frame { len: 7, ..FREQUENCY }.decode(), Some((0x40, Message::Malformed)));
+    assert_eq!(
+        FREQUENCY.decode(),
+        Some((0x40, GatewayMessage::Words { start: 84, words: [5001, 0, 0, 0xFF00] }))
+    );
+    assert_eq!(DataFrame { len: 7, ..FREQUENCY }.decode(), Some((0x40, GatewayMessage::Malformed)));
     for other in [0x18FE_F100, 0x1800_1040, 0x1852_1040, 0x1816_1140, 0x0C16_1040] {
-        assert_eq!(Frame { id: other, ..FREQUENCY }.decode(), None);
+        assert_eq!(DataFrame { id: other, ..FREQUENCY }.decode(), None);
     }
 }
 
 #[test]
 fn a_command_and_its_confirmation_have_the_manuals_identifiers() {
-    let command = Message::Command { code: 0x14, data: 1 }.encode(0x41);
-    assert_eq!(command, Frame { id: 0x1851_4110, len: 8, data: [0x14, 1, 0, 0, 0, 0, 0, 0] });
+    let command = GatewayMessage::Command { code: 0x14, data: 1 }.encode(0x41);
+    assert_eq!(command, DataFrame { id: 0x1851_4110, len: 8, data: [0x14, 1, 0, 0, 0, 0, 0, 0] });
     assert_eq!(
-        Frame { id: 0x1851_1041, ..command }.decode(),
-        Some((0x41, Message::Confirmation { code: 0x14, data: 1 }))
+        DataFrame { id: 0x1851_1041, ..command }.decode(),
+        Some((0x41, GatewayMessage::Confirmation { code: 0x14, data: 1 }))
     );
 }
 
@@ -52,7 +55,7 @@ fn every_way_that_candump_writes_a_frame_is_read() {
         " (000.010000)  can0  RX - -  18161040   [8]  89 13 00 00 00 00 00 FF",
         " (2026-12-21 08:30:00.123456)  can0  18161040   [8]  89 13 00 00 00 00 00 FF   '.#[.....'",
     ] {
-        assert!(matches!(parse(line), Some(Line::Traffic { frame: Some(FREQUENCY), .. })), "{line}");
+        assert!(matches!(parse(line), Some(LogLine::Traffic { frame: Some(FREQUENCY), .. })), "{line}");
     }
     assert_eq!(format(FREQUENCY, Time(1_500)), "(1.500000) can0 18161040#89130000000000FF\n");
 }
@@ -65,7 +68,7 @@ fn other_traffic_is_no_error_but_damage_is() {
         "(1.0) can0 18161040##1AABB",
         "can0 18161040 [8] remote request",
     ] {
-        assert!(matches!(parse(line), Some(Line::Traffic { frame: None, .. })), "{line}");
+        assert!(matches!(parse(line), Some(LogLine::Traffic { frame: None, .. })), "{line}");
     }
     for line in [
         "(1.0) can0 18161040#891",
@@ -84,7 +87,7 @@ fn lines_may_end_in_any_way() {
     for end in ["\n", "\r\n", "\r"] {
         let file = log(&["(1.0) can0 18161040#89130000000000FF"; 3].join(end));
         let is_frequency =
-            |entry: anyhow::Result<Entry>| matches!(entry, Ok(Entry::Frame { frame: FREQUENCY, .. }));
+            |entry: anyhow::Result<Logged>| matches!(entry, Ok(Logged::Frame { frame: FREQUENCY, .. }));
         assert_eq!(entries(file.path()).unwrap().map(is_frequency).collect::<Vec<_>>(), [true; 3], "{end:?}");
     }
 }
@@ -118,8 +121,8 @@ fn a_log_keeps_its_pace_whichever_way_it_counts_time() {
             .iter()
             .map(|stamp| format!("{stamp} can0 18161040#0000000000000000\n"))
             .collect::<String>());
-        let offset = |entry: anyhow::Result<Entry>| {
-            if let Ok(Entry::Frame { offset, .. }) = entry { offset.as_millis() } else { 999 }
+        let offset = |entry: anyhow::Result<Logged>| {
+            if let Ok(Logged::Frame { offset, .. }) = entry { offset.as_millis() } else { 999 }
         };
         entries(file.path()).unwrap().map(offset).collect::<Vec<_>>()
     };
@@ -164,10 +167,10 @@ proptest! {
             any::<String>(),
         ],
     ) {
-        if let Some(Line::Traffic { frame: Some(frame), .. }) = parse(&line) {
+        if let Some(LogLine::Traffic { frame: Some(frame), .. }) = parse(&line) {
             frame.decode();
             let written = format(frame, Time(0));
-            prop_assert_eq!(parse(&written), Some(Line::Traffic { stamp: Some(0.0), interface: "can0", frame: Some(frame) }));
+            prop_assert_eq!(parse(&written), Some(LogLine::Traffic { stamp: Some(0.0), interface: "can0", frame: Some(frame) }));
         }
     }
 }

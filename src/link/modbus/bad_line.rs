@@ -38,7 +38,7 @@ pub(super) fn held(unit: u8, act: u32) -> Vec<u16> {
     words
 }
 
-struct Line {
+struct BadLine {
     framing: Framing,
     random: fastrand::Rng,
     /// The share of the replies that is mistreated in each way.
@@ -49,7 +49,7 @@ struct Line {
     blackout: (Instant, u16),
 }
 
-impl Line {
+impl BadLine {
     /// The reply to a request, and the milliseconds after which it comes, once for each.
     fn answer(&mut self, request: Frame, image: &[u16]) -> (Vec<u8>, Vec<u64>) {
         let Self { framing, random, share, last, blackout } = self;
@@ -132,7 +132,7 @@ async fn poll_bad_line(framing: Framing, seed: u64, share: f64) -> Vec<Event> {
     let seeds = Mutex::new(fastrand::Rng::with_seed(seed));
     let client = Client::dialling(&config, move || {
         let (ours, theirs) = duplex(1 << 16);
-        let line = Line {
+        let line = BadLine {
             framing,
             random: seeds.lock().fork(),
             share,
@@ -144,7 +144,7 @@ async fn poll_bad_line(framing: Framing, seed: u64, share: f64) -> Vec<Event> {
     });
     let (bus, events) = (Bus::new(config), Arc::new(Mutex::new(Vec::new())));
     let sink = events.clone();
-    let report = Box::new(move |report: crate::live::Report| sink.lock().extend(report.events));
+    let report = Box::new(move |report: crate::live::DeviceNews| sink.lock().extend(report.events));
     tokio::spawn(poll(Station { report, ..Station::detached(bus.clone()) }, Arc::new(client.into()), None));
 
     let images = [1, 2].map(|unit| [0, 1, 2, 3].map(|act| held(unit, act)));

@@ -11,9 +11,9 @@ pub type SharedClient = Arc<tokio::sync::Mutex<Client>>;
 
 /// The shared clients that are in use. Each closes when its last bus lets go of it.
 #[derive(Clone, Default)]
-pub struct Clients(Arc<parking_lot::Mutex<Vec<Entry>>>);
+pub struct Clients(Arc<parking_lot::Mutex<Vec<KnownClient>>>);
 
-struct Entry {
+struct KnownClient {
     route: Route,
     client: Weak<tokio::sync::Mutex<Client>>,
 }
@@ -31,7 +31,7 @@ impl Clients {
             entries.iter().find(|entry| entry.route == route).and_then(|entry| entry.client.upgrade());
         in_use.unwrap_or_else(|| {
             let client = Arc::new(Client::on(route.clone()).into());
-            entries.push(Entry { route, client: Arc::downgrade(&client) });
+            entries.push(KnownClient { route, client: Arc::downgrade(&client) });
             client
         })
     }

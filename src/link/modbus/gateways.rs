@@ -14,7 +14,7 @@ use super::frame::{Frame, Framing, span_asked};
 use super::{Client, poll, read_whole};
 use crate::config::{BusConfig, DeviceConfig};
 use crate::link::{Order, Station};
-use crate::live::{Bus, Report};
+use crate::live::{Bus, DeviceNews};
 use crate::model::{Change, Event, Outcome, now};
 use crate::profile::{Write, built_in};
 
@@ -23,7 +23,7 @@ const RTU: &str = "rtu:/nonexistent";
 
 /// HPM6s behind one link, and how it treats them just now.
 #[derive(Default)]
-struct Wire {
+struct GatewayWire {
     /// How long a new connection ignores requests.
     deaf: Duration,
     /// How long after one device's reply the others miss a request.
@@ -40,9 +40,9 @@ struct Wire {
     writes: u32,
 }
 
-type Shared = Arc<Mutex<Wire>>;
+type SharedWire = Arc<Mutex<GatewayWire>>;
 
-async fn serve(mut stream: DuplexStream, framing: Framing, wire: Shared) {
+async fn serve(mut stream: DuplexStream, framing: Framing, wire: SharedWire) {
     let wakes = Instant::now() + wire.lock().deaf;
     let mut last_reply = (0, Instant::now());
     let mut bytes = vec![0; if framing == Framing::Rtu { 8 } else { 12 }];
@@ -64,7 +64,7 @@ async fn serve(mut stream: DuplexStream, framing: Framing, wire: Shared) {
     }
 }
 
-impl Wire {
+impl GatewayWire {
     fn answer(&mut self, request: Frame) -> Option<Vec<u8>> {
         let Some(span) = span_asked(request.pdu) else {
             self.writes += 1;
@@ -91,7 +91,7 @@ fn bus(link: &str, devices: i64) -> BusConfig {
     config
 }
 
-fn client(config: &BusConfig, wire: &Shared) -> Client {
+fn client(config: &BusConfig, wire: &SharedWire) -> Client {
     let (wire, framing) = (wire.clone(), if config.link.is_network() { Framing::Mbap } else { Framing::Rtu });
     Client::dialling(config, move || {
         let (ours, theirs) = duplex(1 << 16);
@@ -108,12 +108,12 @@ struct Polled {
 }
 
 impl Polled {
-    fn start(config: BusConfig, main: &Shared, fallback: &Shared) -> Self {
+    fn start(config: BusConfig, main: &SharedWire, fallback: &SharedWire) -> Self {
         let fallback = config.on_fallback().map(|config| Arc::new(client(&config, fallback).into()));
         let main = Arc::new(client(&config, main).into());
         let (bus, events) = (Bus::new(config), Arc::new(Mutex::new(Vec::new())));
         let (sink, (orders, inbox)) = (events.clone(), mpsc::channel(1));
-        let report = Box::new(move |report: Report| sink.lock().extend(report.events));
+        let report = Box::new(move |report: DeviceNews| sink.lock().extend(report.events));
         tokio::spawn(poll(
             Station { report, orders: inbox, ..Station::detached(bus.clone()) },
             main,
@@ -123,7 +123,7 @@ impl Polled {
     }
 
     /// An HPM6 on Ethernet with RS485 behind it, and those two wires.
-    fn with_fallback() -> (Self, Shared, Shared) {
+    fn with_fallback() -> (Self, SharedWire, SharedWire) {
         let config = BusConfig { fallback: Some(bus(RTU, 0).route()), ..bus(TCP, 1) };
         let (main, fallback) = Default::default();
         (Self::start(config, &main, &fallback), main, fallback)
@@ -157,8 +157,8 @@ const NOTHING: [&str; 0] = [];
 const OVER: &str = "dg1 link.route: main -> fallback";
 const BACK: &str = "dg1 link.route: fallback -> main";
 
-fn deaf_for(seconds: u64) -> Shared {
-    Arc::new(Wire { deaf: Duration::from_secs(seconds), ..Wire::default() }.into())
+fn deaf_for(seconds: u64) -> SharedWire {
+    Arc::new(GatewayWire { deaf: Duration::from_secs(seconds), ..GatewayWire::default() }.into())
 }
 
 #[tokio::test(start_paused = true)]
@@ -184,7 +184,7 @@ async fn a_gateway_that_is_deaf_for_longer_is_waited_for_in_the_end() {
 
 #[tokio::test(start_paused = true)]
 async fn allowing_for_such_gateways_does_not_delay_the_news_of_an_outage() {
-    let wire = Shared::default();
+    let wire = SharedWire::default();
     let polled = Polled::start(bus(TCP, 1), &wire, &wire);
     assert_eq!(polled.story(10).await, NOTHING);
     wire.lock().is_cut = true;
@@ -193,7 +193,7 @@ async fn allowing_for_such_gateways_does_not_delay_the_news_of_an_outage() {
 
 #[tokio::test(start_paused = true)]
 async fn a_dead_device_does_not_cost_its_rarely_polled_neighbour_the_connection() {
-    let wire = Arc::new(Mutex::new(Wire { dead_unit: Some(2), ..Wire::default() }));
+    let wire = Arc::new(Mutex::new(GatewayWire { dead_unit: Some(2), ..GatewayWire::default() }));
     let polled =
         Polled::start(BusConfig { poll_interval: Duration::from_secs(60), ..bus(TCP, 2) }, &wire, &wire);
     assert_eq!(polled.story(300).await, ["dg2 offline"]);
@@ -203,7 +203,10 @@ async fn a_dead_device_does_not_cost_its_rarely_polled_neighbour_the_connection(
 #[tokio::test(start_paused = true)]
 async fn silence_serves_controllers_that_miss_a_request_just_after_anothers_reply() {
     for (silence, is_sound) in [(0, false), (40, true)] {
-        let wire = Arc::new(Mutex::new(Wire { settling: Duration::from_millis(30), ..Wire::default() }));
+        let wire = Arc::new(Mutex::new(GatewayWire {
+            settling: Duration::from_millis(30),
+            ..GatewayWire::default()
+        }));
         let mut config = bus(RTU, 3);
         config.fittings.silence = Duration::from_millis(silence);
         let polled = Polled::start(config, &wire, &wire);
@@ -215,7 +218,10 @@ async fn silence_serves_controllers_that_miss_a_request_just_after_anothers_repl
 #[tokio::test(start_paused = true)]
 async fn a_bus_is_overloaded_when_it_is_predicted_to_be_and_not_for_a_slow_start() {
     for (devices, predicted) in [(2, false), (12, true)] {
-        let wire = Arc::new(Mutex::new(Wire { slowness: Duration::from_millis(300), ..Wire::default() }));
+        let wire = Arc::new(Mutex::new(GatewayWire {
+            slowness: Duration::from_millis(300),
+            ..GatewayWire::default()
+        }));
         let config = bus(RTU, devices);
         assert_eq!(config.planner(now()).forecast().overloaded, predicted);
         let polled = Polled::start(config, &wire, &wire);
@@ -280,7 +286,7 @@ async fn a_main_route_that_keeps_failing_must_prove_itself_for_longer() {
 async fn a_command_goes_by_one_route_once() {
     let (polled, main, fallback) = Polled::with_fallback();
     polled.story(10).await;
-    *main.lock() = Wire { is_cut: true, confirms_nothing: true, ..Wire::default() };
+    *main.lock() = GatewayWire { is_cut: true, confirms_nothing: true, ..GatewayWire::default() };
     assert_eq!(polled.command().await, Outcome::Unknown);
     assert_eq!(polled.story(30).await, [OVER]);
     assert_eq!((main.lock().writes, fallback.lock().writes), (1, 0));

@@ -40,7 +40,7 @@ pub struct Length {
     pub real: u16,
 }
 
-enum Start {
+enum Opening {
     Frame { id: u16, unit: u8, length: Length },
     Echo,
     TooFewBytes,
@@ -53,10 +53,10 @@ pub fn search(bytes: &[u8], request: &[u8]) -> Search {
     let Some(ours) = request.first_chunk().copied().map(u16::from_be_bytes) else { return search };
     while let Some(rest) = bytes.get(search.used..).filter(|rest| !rest.is_empty()) {
         let (id, unit, length) = match start(rest, request, ours) {
-            Start::Frame { id, unit, length } => (id, unit, length),
-            Start::TooFewBytes => break,
+            Opening::Frame { id, unit, length } => (id, unit, length),
+            Opening::TooFewBytes => break,
             skipped => {
-                let len = if matches!(skipped, Start::Echo) { request.len() } else { 1 };
+                let len = if matches!(skipped, Opening::Echo) { request.len() } else { 1 };
                 search.noise.extend(&rest[..len]);
                 search.used += len;
                 continue;
@@ -78,11 +78,11 @@ pub fn search(bytes: &[u8], request: &[u8]) -> Search {
     search
 }
 
-fn start(bytes: &[u8], request: &[u8], ours: u16) -> Start {
+fn start(bytes: &[u8], request: &[u8], ours: u16) -> Opening {
     let Some(&[id_high, id_low, 0, 0, high, low, unit, function, count]) = bytes.first_chunk::<TELLING>()
     else {
         let may_be_header = bytes.len() < TELLING && bytes.iter().skip(2).take(2).all(|byte| *byte == 0);
-        return if may_be_header { Start::TooFewBytes } else { Start::Noise };
+        return if may_be_header { Opening::TooFewBytes } else { Opening::Noise };
     };
     let (id, stated) = (u16::from_be_bytes([id_high, id_low]), u16::from_be_bytes([high, low]));
     let is_awaited = match ours.wrapping_sub(id) {
@@ -90,14 +90,14 @@ fn start(bytes: &[u8], request: &[u8], ours: u16) -> Start {
         age => age <= LATEST && stated > 0,
     };
     let real = match function {
-        _ if !is_awaited => return Start::Noise,
+        _ if !is_awaited => return Opening::Noise,
         WRITE_COIL | WRITE_REGISTER => 6,
         _ if function & EXCEPTION != 0 => 3,
-        _ if table_read_by(function).is_none() => return Start::Noise,
-        _ if id == ours && bytes.starts_with(request) => return Start::Echo,
+        _ if table_read_by(function).is_none() => return Opening::Noise,
+        _ if id == ours && bytes.starts_with(request) => return Opening::Echo,
         _ => 3 + u16::from(count),
     };
-    Start::Frame { id, unit, length: Length { stated, real } }
+    Opening::Frame { id, unit, length: Length { stated, real } }
 }
 
 impl Length {

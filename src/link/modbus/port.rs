@@ -9,7 +9,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{UdpSocket, lookup_host};
 use tokio_serial::SerialStream;
 
-use super::serial::{self, Direction};
+use super::serial::{self, RtsSwitch};
 use crate::config::{Endpoint, Link, Route};
 use crate::link::dial::{Stream, dial};
 
@@ -19,7 +19,7 @@ const READ_SIZE: usize = 512;
 pub enum Port {
     Stream(Box<dyn Stream>),
     /// A serial port whose RTS we switch ourselves.
-    HalfDuplex(SerialStream, Direction),
+    HalfDuplex(SerialStream, RtsSwitch),
     Datagram(UdpSocket),
 }
 

@@ -12,7 +12,7 @@ use crate::config::{Line, Parity, Rts};
 
 /// Switches RTS around each frame, on a port whose kernel driver cannot.
 #[derive(Clone)]
-pub struct Direction {
+pub struct RtsSwitch {
     port: Arc<serial2::SerialPort>,
     /// Whether RTS is set while sending.
     sending: bool,
@@ -20,7 +20,7 @@ pub struct Direction {
 
 /// Opens the port for ourselves alone, so that no tool can talk over the service. The error is a
 /// sentence for the user.
-pub fn open(path: &Path, line: Line, rts: Option<Rts>) -> Result<(SerialStream, Option<Direction>), String> {
+pub fn open(path: &Path, line: Line, rts: Option<Rts>) -> Result<(SerialStream, Option<RtsSwitch>), String> {
     // A second handle can be had only before the port is ours alone, and is used only after.
     let control = rts.map(|rts| (rts, serial2::SerialPort::open(path, serial2::KeepSettings)));
     let parity = match line.parity {
@@ -32,7 +32,7 @@ pub fn open(path: &Path, line: Line, rts: Option<Rts>) -> Result<(SerialStream, 
     let builder = tokio_serial::new(path.to_string_lossy(), line.baud).parity(parity).stop_bits(stop_bits);
     let stream = SerialStream::open(&builder).map_err(|error| explain(&error, path))?;
     let direction = control.and_then(|(rts, port)| {
-        let direction = port.and_then(|port| Direction::take_over(port, rts));
+        let direction = port.and_then(|port| RtsSwitch::take_over(port, rts));
         let lacking =
             |error| warn!("{} has no RTS line to switch ({error}), so `rts` does nothing", path.display());
         direction.map_err(lacking).ok()?
@@ -53,7 +53,7 @@ fn explain(error: &tokio_serial::Error, path: &Path) -> String {
     format!("cannot open {}: {error}; {advice}", path.display())
 }
 
-impl Direction {
+impl RtsSwitch {
     /// `None` if the kernel does the switching, which it times better than we can.
     fn take_over(port: serial2::SerialPort, rts: Rts) -> io::Result<Option<Self>> {
         let inverted = rts == Rts::Low;

@@ -41,12 +41,12 @@ pub struct Switchboard {
 struct Calls {
     at: Endpoint,
     fittings: Fittings,
-    log: Mutex<Log>,
+    log: Mutex<CallLog>,
     ring: Notify,
 }
 
 #[derive(Default)]
-struct Log {
+struct CallLog {
     /// The newest last.
     on_hold: VecDeque<(Instant, TcpStream, SocketAddr)>,
     /// Who was last turned away, and why.

@@ -16,12 +16,12 @@ pub struct Turnarounds {
     /// Who gave the last reply and when, unless the last request had none.
     last_reply: Option<(usize, Instant)>,
     /// For each device, the requests that followed another's reply at once, and the others.
-    tallies: Vec<[Tally; 2]>,
+    tallies: Vec<[ReplyCount; 2]>,
     has_told: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Tally {
+struct ReplyCount {
     answered: u32,
     missed: u32,
 }
@@ -43,7 +43,7 @@ impl Turnarounds {
     }
 }
 
-impl Tally {
+impl ReplyCount {
     fn count(&mut self, missed: bool) {
         *(if missed { &mut self.missed } else { &mut self.answered }) += 1;
         if self.missed + self.answered >= MEMORY {

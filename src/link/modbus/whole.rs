@@ -15,7 +15,7 @@ const LIFETIME: Duration = Duration::from_secs(3600);
 /// Each try at words that are met with silence costs timeouts, so those are not narrowed down further.
 const ROUGH: usize = 30;
 
-struct Reader<'a> {
+struct WholeReader<'a> {
     station: &'a Station,
     client: &'a mut Client,
     lengths: Lengths,
@@ -25,7 +25,7 @@ struct Reader<'a> {
 /// Asks the station's first device the questions by which it shows its model, and returns the outcome.
 pub async fn examine(station: &Station, client: &mut Client) -> Result<Decision, RequestError> {
     let profile = &station.bus.devices[0].config.profile;
-    let mut reader = Reader::new(station, client);
+    let mut reader = WholeReader::new(station, client);
     let mut admission = Admission::new(profile.clone());
     let first_words = reader.fetch(profile.probe(), FAILURES_TO_OFFLINE).await?;
     let mut decision = admission.hear(profile.probe(), Answer::Words(&first_words));
@@ -40,7 +40,7 @@ pub async fn examine(station: &Station, client: &mut Client) -> Result<Decision,
 /// Reads the station's first device, and returns the words that it would not give.
 pub async fn read_whole(station: &Station, client: &mut Client) -> Result<Vec<Span>, RequestError> {
     let profile = &station.bus.devices[0].config.profile;
-    let mut reader = Reader::new(station, client);
+    let mut reader = WholeReader::new(station, client);
     reader.read(profile.probe(), FAILURES_TO_OFFLINE).await?;
     let mut queue: Vec<_> =
         whole_map(profile).into_iter().rev().map(|span| (span, FAILURES_TO_OFFLINE)).collect();
@@ -63,7 +63,7 @@ pub async fn read_whole(station: &Station, client: &mut Client) -> Result<Vec<Sp
     Ok(Span::merge(missing, 1))
 }
 
-impl<'a> Reader<'a> {
+impl<'a> WholeReader<'a> {
     fn new(station: &'a Station, client: &'a mut Client) -> Self {
         Self { station, client, lengths: Lengths::default(), ready: now() }
     }

@@ -3,7 +3,7 @@
 use super::*;
 use crate::model::symptom::{BREAKER, FREQUENCY, MAINS, POWER};
 
-impl Bench {
+impl PlannerBench {
     fn settled(model: &str, count: usize) -> Self {
         let mut bench = Self::rs485(model, count);
         bench.run(70 * SECOND);
@@ -50,7 +50,7 @@ fn longest_pause(reads: &[f64]) -> f64 {
 
 #[test]
 fn a_sag_its_trip_and_the_breaker_are_seen_on_a_full_wire() {
-    let (mut bench, mut random) = (Bench::settled("hpm6", 8), fastrand::Rng::with_seed(3));
+    let (mut bench, mut random) = (PlannerBench::settled("hpm6", 8), fastrand::Rng::with_seed(3));
     let mut in_sags = Vec::new();
     for trial in 0..24 {
         let (device, began) = (trial % 8, bench.now);
@@ -82,7 +82,7 @@ fn a_sag_its_trip_and_the_breaker_are_seen_on_a_full_wire() {
 
 #[test]
 fn a_neighbours_trip_is_not_held_up_meanwhile() {
-    let (mut bench, mut random) = (Bench::settled("hpm6", 8), fastrand::Rng::with_seed(4));
+    let (mut bench, mut random) = (PlannerBench::settled("hpm6", 8), fastrand::Rng::with_seed(4));
     let mut delays: Vec<Duration> = (0..40)
         .map(|trial| {
             bench.raise(trial % 8, AlarmClass::Warning, "gen_overpower_1");
@@ -101,7 +101,7 @@ fn a_neighbours_trip_is_not_held_up_meanwhile() {
 
 #[test]
 fn the_value_that_an_alarm_is_about_is_read_most_often() {
-    let mut bench = Bench::settled("hpm6", 8);
+    let mut bench = PlannerBench::settled("hpm6", 8);
     bench.raise(2, AlarmClass::Warning, "bus_underfrequency_1");
     assert!(bench.count_reads(2, "bus.frequency", 10) >= 8);
 }
@@ -109,7 +109,7 @@ fn the_value_that_an_alarm_is_about_is_read_most_often() {
 #[test]
 fn a_sharp_change_draws_attention_and_a_small_one_does_not() {
     for (hertz, attended) in [(49.8, false), (48.5, true)] {
-        let mut bench = Bench::settled("hpm6", 8);
+        let mut bench = PlannerBench::settled("hpm6", 8);
         bench.sets[5].show(FREQUENCY, Value::Number(hertz));
         let began = bench.now;
         bench.run(12 * SECOND);
@@ -120,7 +120,7 @@ fn a_sharp_change_draws_attention_and_a_small_one_does_not() {
 
 #[test]
 fn neither_a_standing_nor_a_chattering_alarm_holds_the_attention() {
-    let mut bench = Bench::settled("hpm6", 8);
+    let mut bench = PlannerBench::settled("hpm6", 8);
     bench.alarm(0, AlarmClass::Trip, 0, true);
     let mut chatter = |seconds: u32| {
         let began = bench.now;
@@ -138,7 +138,7 @@ fn neither_a_standing_nor_a_chattering_alarm_holds_the_attention() {
 
 #[test]
 fn a_new_alarm_every_few_seconds_runs_out_of_attention() {
-    let mut bench = Bench::settled("hpm6", 8);
+    let mut bench = PlannerBench::settled("hpm6", 8);
     let mut alarms = |indices: std::ops::Range<usize>| {
         let each = indices.map(|index| {
             bench.alarm(0, AlarmClass::Warning, index, true);
@@ -153,7 +153,7 @@ fn a_new_alarm_every_few_seconds_runs_out_of_attention() {
 
 #[test]
 fn stopped_sets_give_way_and_are_still_seen_to_start() {
-    let mut bench = Bench::settled("hpm6", 8);
+    let mut bench = PlannerBench::settled("hpm6", 8);
     let before = bench.count_reads(0, FREQUENCY, 120);
     bench.sets[2..].iter_mut().for_each(|set| set.show("engine.state", Value::text("standby")));
     bench.run(30 * SECOND);
@@ -165,7 +165,7 @@ fn stopped_sets_give_way_and_are_still_seen_to_start() {
 #[test]
 fn a_set_on_standby_has_its_mains_read_often_and_its_values_kept_fresh() {
     for (count, mains, others) in [(1, 4.5, 7.5), (4, 5.5, 10.5)] {
-        let mut bench = Bench::settled("hgm9420", count);
+        let mut bench = PlannerBench::settled("hgm9420", count);
         bench.sets.iter_mut().for_each(|set| set.show("engine.state", Value::text("standby")));
         bench.run(30 * SECOND);
         let began = bench.now;
@@ -184,7 +184,7 @@ fn a_set_on_standby_has_its_mains_read_often_and_its_values_kept_fresh() {
 
 #[test]
 fn an_ecu_alarm_has_its_codes_read_at_once() {
-    let mut bench = Bench::settled("hgm9420", 1);
+    let mut bench = PlannerBench::settled("hgm9420", 1);
     bench.raise(0, AlarmClass::Shutdown, "ecu_alarm");
     assert!(bench.count_reads(0, "dm1.fault_1.spn", 2) > 0);
 }
@@ -192,7 +192,7 @@ fn an_ecu_alarm_has_its_codes_read_at_once() {
 #[test]
 fn a_second_alarm_is_found_within_a_second_and_a_half() {
     for classes in [&[AlarmClass::Warning][..], &[AlarmClass::Warning, AlarmClass::Trip]] {
-        let (mut bench, mut random) = (Bench::settled("hpm6", 8), fastrand::Rng::with_seed(5));
+        let (mut bench, mut random) = (PlannerBench::settled("hpm6", 8), fastrand::Rng::with_seed(5));
         classes.iter().for_each(|class| _ = bench.delay(0, *class, 0));
         for index in 1..100 {
             bench.run(SECOND.mul_f64(3.0 * random.f64()));
@@ -205,8 +205,8 @@ fn a_second_alarm_is_found_within_a_second_and_a_half() {
 #[test]
 fn the_predicted_delay_bounds_every_class_and_second_alarms() {
     for (model, count) in [("hpm6", 1), ("hpm6", 8), ("hmc6", 6), ("hgm9420", 1), ("hgm9420", 4)] {
-        let at_worst = Bench::rs485(model, count).planner.alarm_delay_if(count, usize::MAX);
-        let (mut bench, mut random) = (Bench::settled(model, count), fastrand::Rng::with_seed(6));
+        let at_worst = PlannerBench::rs485(model, count).planner.alarm_delay_if(count, usize::MAX);
+        let (mut bench, mut random) = (PlannerBench::settled(model, count), fastrand::Rng::with_seed(6));
         let profile = bench.sets[0].profile.clone();
         let mut alarms: Vec<_> = (0..count)
             .flat_map(|device| {
@@ -232,7 +232,7 @@ fn the_predicted_delay_bounds_every_class_and_second_alarms() {
 #[test]
 fn alarm_interval_quickens_the_alarms_and_leaves_the_values_on_their_beat() {
     let wire = Wire { alarm_interval: POLL / 5, ..wire(Cost::ETHERNET) };
-    let mut bench = Bench::on(wire, "hpm6", 1, Cost::ETHERNET);
+    let mut bench = PlannerBench::on(wire, "hpm6", 1, Cost::ETHERNET);
     bench.run(5 * SECOND);
     assert!((199..=201).contains(&bench.count_reads(0, "engine.run_time", 100)));
     for index in 0..20 {
@@ -243,7 +243,7 @@ fn alarm_interval_quickens_the_alarms_and_leaves_the_values_on_their_beat() {
 
 #[test]
 fn behind_a_request_gap_the_breaker_and_the_codes_still_come_first_after_a_trip() {
-    let mut bench = Bench::mixed(wire(serial()), &[&["hgm9420"][..], &["hpm6"; 7]].concat(), serial());
+    let mut bench = PlannerBench::mixed(wire(serial()), &[&["hgm9420"][..], &["hpm6"; 7]].concat(), serial());
     let mut random = fastrand::Rng::with_seed(7);
     let waits = (0..20).map(|_| {
         bench.calm_down(&mut random);
@@ -263,7 +263,7 @@ fn behind_a_request_gap_the_breaker_and_the_codes_still_come_first_after_a_trip(
 
 #[test]
 fn behind_a_request_gap_attention_reads_the_whole_core_and_not_the_frequency_alone() {
-    let mut bench = Bench::settled("hgm9420", 1);
+    let mut bench = PlannerBench::settled("hgm9420", 1);
     bench.raise(0, AlarmClass::Warning, "ecu_alarm");
     let began = bench.now;
     bench.run(15 * SECOND);

@@ -12,7 +12,7 @@ use crate::profile::built_in;
 const SECOND: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_millis(500);
 
-struct Set {
+struct PolledSet {
     profile: Arc<Profile>,
     image: Vec<u16>,
     detector: Detector,
@@ -26,11 +26,11 @@ struct Set {
     offline: bool,
 }
 
-struct Bench {
+struct PlannerBench {
     planner: Planner,
     cost: Cost,
     now: Instant,
-    sets: Vec<Set>,
+    sets: Vec<PolledSet>,
     requests: Vec<(Instant, Read)>,
     raised: Vec<(Instant, AlarmClass)>,
     warnings: Vec<Vec<Span>>,
@@ -46,13 +46,13 @@ fn wire(cost: Cost) -> Wire {
     Wire { cost, poll_interval: POLL, alarm_interval: POLL, timeout: POLL }
 }
 
-impl Set {
+impl PolledSet {
     fn show(&mut self, key: &str, value: Value) {
         self.profile.points[key].encode(&value, &mut self.image).unwrap();
     }
 }
 
-impl Bench {
+impl PlannerBench {
     /// The planner is told `assumed`, and the wire takes `cost`.
     fn new(model: &str, count: usize, assumed: Cost, cost: Cost) -> Self {
         Self::on(wire(assumed), model, count, cost)
@@ -64,7 +64,7 @@ impl Bench {
 
     fn mixed(wire: Wire, models: &[&str], cost: Cost) -> Self {
         let (profiles, now) = (models.iter().map(|model| built_in(model).unwrap()), Instant::now());
-        let set = |profile: Arc<Profile>| Set {
+        let set = |profile: Arc<Profile>| PolledSet {
             image: vec![0; profile.size()],
             detector: Detector::new(profile.clone(), &[], Standing::default()),
             profile: profile.clone(),
@@ -75,7 +75,7 @@ impl Bench {
             longest_wait: HashMap::new(),
             offline: false,
         };
-        let on_load = |mut set: Set| {
+        let on_load = |mut set: PolledSet| {
             set.show("engine.state", Value::text("running"));
             set.show("gen.breaker_closed", Value::Flag(true));
             set.show("gen.frequency", Value::Number(50.0));
@@ -158,7 +158,7 @@ impl Bench {
         }
         let seen = findings.changes.into_iter().filter(|(_, sighting)| sighting.is_witnessed());
         let changes: Vec<Change> = seen.map(|(change, _)| change).collect();
-        let reply = Reply { block, changes: &changes, attention: findings.attention };
+        let reply = GoodReply { block, changes: &changes, attention: findings.attention };
         self.warnings.extend(self.planner.answered(read, started, self.now, reply));
     }
 
@@ -225,19 +225,19 @@ impl Bench {
 
 #[test]
 fn eight_hpm6_at_9600_baud_report_a_trip_within_a_second() {
-    Bench::rs485("hpm6", 8).assert_targets(AlarmClass::Trip, 1.0, 8.0, 60.0);
+    PlannerBench::rs485("hpm6", 8).assert_targets(AlarmClass::Trip, 1.0, 8.0, 60.0);
 }
 
 #[test]
 fn standing_warnings_do_not_hold_up_a_trip() {
-    let mut bench = Bench::rs485("hpm6", 8);
+    let mut bench = PlannerBench::rs485("hpm6", 8);
     (0..8).for_each(|device| bench.alarm(device, AlarmClass::Warning, 0, true));
     bench.assert_targets(AlarmClass::Trip, 1.5, 12.0, 90.0);
 }
 
 #[test]
 fn two_dead_controllers_leave_the_others_nearly_their_pace() {
-    let mut bench = Bench::rs485("hpm6", 8);
+    let mut bench = PlannerBench::rs485("hpm6", 8);
     (bench.sets[2].on, bench.sets[3].on) = (false, false);
     bench.assert_targets(AlarmClass::Trip, 1.5, 10.0, 60.0);
     assert!(bench.sets[2].offline);
@@ -248,7 +248,7 @@ fn two_dead_controllers_leave_the_others_nearly_their_pace() {
 
 #[test]
 fn an_hgm9420_gets_few_long_requests_and_its_gap() {
-    let mut bench = Bench::rs485("hgm9420", 1);
+    let mut bench = PlannerBench::rs485("hgm9420", 1);
     bench.assert_targets(AlarmClass::Shutdown, 2.0, 5.0, 45.0);
     assert!(bench.requests.windows(2).all(|pair| pair[1].0 - pair[0].0 >= POLL));
 }
@@ -256,7 +256,7 @@ fn an_hgm9420_gets_few_long_requests_and_its_gap() {
 #[test]
 fn others_are_served_during_a_devices_gap() {
     let [one, two] = [1, 2].map(|count| {
-        let mut bench = Bench::rs485("hgm9420", count);
+        let mut bench = PlannerBench::rs485("hgm9420", count);
         bench.run(60 * SECOND);
         bench.requests.len()
     });
@@ -265,7 +265,7 @@ fn others_are_served_during_a_devices_gap() {
 
 #[test]
 fn a_class_without_a_summary_bit_is_read_with_the_core() {
-    let mut bench = Bench::rs485("hmc6", 8);
+    let mut bench = PlannerBench::rs485("hmc6", 8);
     bench.run(30 * SECOND);
     let core = bench.planner.forecast().periods[Tier::Core as usize];
     assert!(bench.delay(3, AlarmClass::Indication, 0) < core + SECOND);
@@ -273,7 +273,7 @@ fn a_class_without_a_summary_bit_is_read_with_the_core() {
 
 #[test]
 fn ethernet_reads_everything_on_every_beat_for_an_hour() {
-    let mut bench = Bench::ethernet("hpm6", 1);
+    let mut bench = PlannerBench::ethernet("hpm6", 1);
     let start = bench.now;
     bench.run(3600 * SECOND);
     let sweeps: Vec<Instant> =
@@ -286,7 +286,7 @@ fn ethernet_reads_everything_on_every_beat_for_an_hour() {
 
 #[test]
 fn polls_missed_in_a_pause_are_skipped_not_made_up() {
-    let mut bench = Bench::ethernet("hpm6", 1);
+    let mut bench = PlannerBench::ethernet("hpm6", 1);
     bench.run(5 * SECOND);
     bench.now += 10 * SECOND;
     bench.requests.clear();
@@ -297,7 +297,7 @@ fn polls_missed_in_a_pause_are_skipped_not_made_up() {
 
 #[test]
 fn a_slow_line_behind_a_tcp_gateway_is_found_out_by_measuring() {
-    let mut bench = Bench::new("hpm6", 8, Cost::ETHERNET, serial());
+    let mut bench = PlannerBench::new("hpm6", 8, Cost::ETHERNET, serial());
     bench.run(70 * SECOND);
     bench.expired = 0;
     bench.assert_targets(AlarmClass::Trip, 1.0, 8.0, 60.0);
@@ -308,7 +308,7 @@ fn the_forecast_ages_are_within_thirty_percent() {
     for (model, count) in
         [("hpm6", 1), ("hpm6", 8), ("hpm6", 32), ("hmc6", 6), ("hgm9420", 1), ("hgm9420", 4)]
     {
-        let mut bench = Bench::rs485(model, count);
+        let mut bench = PlannerBench::rs485(model, count);
         let forecast = bench.planner.forecast();
         bench.run(3 * forecast.rest_age);
         let (core, rest) = bench.ages();
@@ -321,7 +321,7 @@ fn the_forecast_ages_are_within_thirty_percent() {
 
 #[test]
 fn chattering_alarms_starve_nothing() {
-    let mut bench = Bench::rs485("hpm6", 8);
+    let mut bench = PlannerBench::rs485("hpm6", 8);
     let classes: Vec<AlarmClass> = bench.sets[0].profile.fields.iter().map(|field| field.class).collect();
     let mut random = fastrand::Rng::with_seed(1);
     for _ in 0..3000 {
@@ -340,7 +340,7 @@ fn an_rtu_reply_fits_only_the_request_that_it_answers() {
     for (model, cost) in
         [("hpm6", serial()), ("hpm6", Cost::ETHERNET), ("hgm9420", serial()), ("hmc6", serial())]
     {
-        let mut bench = Bench::new(model, 4, cost, cost);
+        let mut bench = PlannerBench::new(model, 4, cost, cost);
         for field in &built_in(model).unwrap().fields {
             bench.alarm(0, field.class, 0, true);
         }
@@ -357,7 +357,9 @@ fn an_rtu_reply_fits_only_the_request_that_it_answers() {
 fn refused_words_are_found_told_once_and_not_asked_for_again() {
     // 418 is the first word of a point; 470 on is reserved.
     let refused = Span { start: 418, end: 500 };
-    let benches = || [Bench::ethernet("hpm6", 1), Bench::rs485("hpm6", 1), Bench::rs485("hpm6", 4)];
+    let benches = || {
+        [PlannerBench::ethernet("hpm6", 1), PlannerBench::rs485("hpm6", 1), PlannerBench::rs485("hpm6", 4)]
+    };
     for (mut bench, sulks) in
         [false, true].into_iter().flat_map(|sulks| benches().map(|bench| (bench, sulks)))
     {
@@ -387,7 +389,7 @@ fn refused_words_are_found_told_once_and_not_asked_for_again() {
 #[test]
 fn a_passing_refusal_is_soon_forgotten() {
     for seconds in [0.3, 1.0, 30.0] {
-        let mut bench = Bench::ethernet("hpm6", 1);
+        let mut bench = PlannerBench::ethernet("hpm6", 1);
         bench.run(SECOND);
         bench.sets[0].refuses = Some(Span { start: 2, end: 500 });
         bench.run(SECOND.mul_f64(seconds));
@@ -402,7 +404,7 @@ fn a_passing_refusal_is_soon_forgotten() {
 
 #[test]
 fn controllers_that_die_together_do_not_blank_their_neighbours() {
-    let mut bench = Bench::ethernet("hpm6", 8);
+    let mut bench = PlannerBench::ethernet("hpm6", 8);
     bench.run(2 * SECOND);
     bench.sets[..3].iter_mut().for_each(|set| set.on = false);
     bench.run(60 * SECOND);
@@ -411,7 +413,7 @@ fn controllers_that_die_together_do_not_blank_their_neighbours() {
 
 #[test]
 fn a_device_that_refuses_everything_is_offline_and_left_mostly_alone() {
-    let mut bench = Bench::ethernet("hpm6", 1);
+    let mut bench = PlannerBench::ethernet("hpm6", 1);
     bench.run(SECOND);
     bench.sets[0].refuses = Some(Span { start: 0, end: 500 });
     bench.run(10 * SECOND);
@@ -423,7 +425,7 @@ fn a_device_that_refuses_everything_is_offline_and_left_mostly_alone() {
 
 #[test]
 fn three_failures_make_an_outage_and_two_do_not() {
-    let mut bench = Bench::ethernet("hpm6", 1);
+    let mut bench = PlannerBench::ethernet("hpm6", 1);
     bench.run(2 * SECOND);
     bench.sets[0].on = false;
     bench.requests.clear();

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::timetable::{Doing, Scene};
-use crate::analysis::logbook::{Panel, Read};
+use super::timetable::{Doing, Spell};
+use crate::analysis::logbook::{Aged, Panel};
 use crate::analysis::rollup::{DAY_MS, Spread, rounded};
 use crate::model::{Time, Value};
 use crate::profile::Profile;
@@ -12,7 +12,7 @@ use crate::simulator::genset::RATED_KW;
 #[derive(Debug)]
 pub struct Gauges {
     pub profile: Arc<Profile>,
-    pub scene: Scene,
+    pub scene: Spell,
     pub lifetime: Lifetime,
     kilowatts: f64,
     fuel_percent: f64,
@@ -31,7 +31,7 @@ pub struct Lifetime {
 pub struct Gauge(fn(&Gauges) -> f64, f64, i32);
 
 impl Gauges {
-    pub fn new(profile: Arc<Profile>, scene: Scene, lifetime: Lifetime) -> Self {
+    pub fn new(profile: Arc<Profile>, scene: Spell, lifetime: Lifetime) -> Self {
         Self { profile, scene, lifetime, kilowatts: 0.0, fuel_percent: 90.0 }
     }
 
@@ -110,7 +110,7 @@ impl Panel for Gauges {
         self.profile.points.contains_key(key)
     }
 
-    fn read(&self, key: &str) -> Option<Read<Value>> {
+    fn read(&self, key: &str) -> Option<Aged<Value>> {
         let number = || Gauge::of(key).map(|Gauge(reading, _, decimals)| rounded(reading(self), decimals));
         let value = match key {
             _ if !self.has(key) => return None,
@@ -123,6 +123,6 @@ impl Panel for Gauges {
             "fuel.used" => Value::Number(0.0),
             _ => Value::Number(number()?),
         };
-        Some(Read { value, age: 0.0 })
+        Some(Aged { value, age: 0.0 })
     }
 }

@@ -10,14 +10,14 @@ use std::time::Duration;
 use anyhow::Result;
 
 use self::gauges::{Gauge, Gauges, Lifetime};
-use self::timetable::{Doing, Scene};
+use self::timetable::{Doing, Spell};
 use super::genset::Genset;
 use crate::analysis::logbook::{Logbook, Observation, Postings};
 use crate::analysis::rollup::DAY_MS;
 use crate::analysis::upkeep::Upkeep;
 use crate::model::catalogue::Catalogue;
 use crate::model::{Alarm, Change, Edge, Event, Name, Time};
-use crate::store::history::{Archive, Batch, Tier, kept};
+use crate::store::history::{Archive, Batch, Resolution, kept};
 
 /// A change is seen between two looks this far apart, as if it were polled.
 const POLL_MS: i64 = 500;
@@ -31,9 +31,9 @@ pub struct Past {
 
 /// One set, on its way through its timetable.
 #[derive(Debug)]
-struct Replay {
+struct PastSet {
     time: Time,
-    scenes: VecDeque<Scene>,
+    scenes: VecDeque<Spell>,
     gauges: Gauges,
     kept: Vec<(Name, Gauge)>,
     logbook: Logbook,
@@ -44,14 +44,18 @@ impl Past {
     /// Writes a new history that ends now. The sets' counters go on from where it leaves them.
     pub(super) fn write(self, folder: &Path, sets: &mut [Genset], calm: bool) -> Result<()> {
         let end = Time::now();
-        let (start, first_minute) = (Tier::Hours.floor(end.minus(self.length)), end.minus(self.minutes));
+        let (start, first_minute) =
+            (Resolution::Hours.floor(end.minus(self.length)), end.minus(self.minutes));
         let mut sets: Vec<&mut Genset> = sets.iter_mut().filter(|set| set.is_generator()).collect();
         let mut replays: Vec<_> =
-            sets.iter().enumerate().map(|(place, set)| Replay::new(set, place, start..end, calm)).collect();
+            sets.iter().enumerate().map(|(place, set)| PastSet::new(set, place, start..end, calm)).collect();
         let day = |began: i64| {
             let until = Time(began + DAY_MS).min(end);
-            let tiers: &[Tier] =
-                if until > first_minute { &[Tier::Minutes, Tier::Hours] } else { &[Tier::Hours] };
+            let tiers: &[Resolution] = if until > first_minute {
+                &[Resolution::Minutes, Resolution::Hours]
+            } else {
+                &[Resolution::Hours]
+            };
             let mut batch = Batch::default();
             replays.iter_mut().for_each(|replay| replay.play(until, tiers[0], until == end, &mut batch));
             (batch, tiers)
@@ -65,7 +69,7 @@ impl Past {
     }
 }
 
-impl Replay {
+impl PastSet {
     fn new(set: &Genset, place: usize, span: std::ops::Range<Time>, calm: bool) -> Self {
         let Genset { run_hours, kilowatt_hours, starts, .. } = *set;
         let profile = set.controller.profile.clone();
@@ -84,7 +88,7 @@ impl Replay {
     }
 
     /// Looks at the end of each bucket of `tier`, and on both sides of each change.
-    fn play(&mut self, until: Time, tier: Tier, is_last: bool, batch: &mut Batch) {
+    fn play(&mut self, until: Time, tier: Resolution, is_last: bool, batch: &mut Batch) {
         while self.time < until {
             let change = self.scenes.front().map_or(until, |scene| scene.time);
             let stops = [Time(change.0 - POLL_MS), change, tier.ceiling(Time(self.time.0 + 1))];

@@ -27,7 +27,7 @@ pub enum Doing {
 
 /// How things stand from `time` until the next scene.
 #[derive(Clone, Copy, Debug)]
-pub struct Scene {
+pub struct Spell {
     pub time: Time,
     pub doing: Doing,
     pub mode: &'static str,
@@ -37,12 +37,12 @@ pub struct Scene {
 }
 
 #[derive(Debug)]
-struct Timetable(Vec<Scene>);
+struct Timetable(Vec<Spell>);
 
 /// The scenes of the set at `place`, in order. Under a `calm` plant's timetable, every set works all day.
-pub fn scenes(span: Range<Time>, place: usize, has_mains: bool, calm: bool) -> Vec<Scene> {
+pub fn scenes(span: Range<Time>, place: usize, has_mains: bool, calm: bool) -> Vec<Spell> {
     let first =
-        Scene { time: span.start, doing: Doing::Standby, mode: "auto", mains_normal: true, alarm: None };
+        Spell { time: span.start, doing: Doing::Standby, mode: "auto", mains_normal: true, alarm: None };
     let (mut timetable, place) = (Timetable(vec![first]), place as i64);
     let today = span.end.0.div_euclid(DAY_MS);
     for day in span.start.0.div_euclid(DAY_MS) + 1..=today {
@@ -58,8 +58,8 @@ pub fn scenes(span: Range<Time>, place: usize, has_mains: bool, calm: bool) -> V
 }
 
 impl Timetable {
-    fn then(&mut self, millis: i64, change: impl FnOnce(&mut Scene)) {
-        let mut scene = Scene { time: Time(millis), alarm: None, ..self.0[self.0.len() - 1] };
+    fn then(&mut self, millis: i64, change: impl FnOnce(&mut Spell)) {
+        let mut scene = Spell { time: Time(millis), alarm: None, ..self.0[self.0.len() - 1] };
         change(&mut scene);
         self.0.push(scene);
     }

@@ -5,8 +5,8 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use rusqlite::Connection;
 
-use super::batch::{Batch, Tier};
-use super::query::Reader;
+use super::batch::{Batch, Resolution};
+use super::query::HistoryReader;
 use super::schema::{self, FILE_NAME, MIGRATIONS};
 use super::writer::WRITE_EVERY;
 use crate::model::Time;
@@ -31,8 +31,8 @@ impl Archive {
         Ok(Self { connection, open })
     }
 
-    pub fn reader(&self) -> Reader<'_> {
-        Reader { connection: &self.connection, unsaved: &self.open }
+    pub fn reader(&self) -> HistoryReader<'_> {
+        HistoryReader { connection: &self.connection, unsaved: &self.open }
     }
 
     /// How far the file goes, if that is recent: what a running service has yet to write is not a gap.
@@ -42,7 +42,10 @@ impl Archive {
     }
 
     /// Makes a new history of `batches`, each kept in the tiers that it names.
-    pub fn create(folder: &Path, mut batches: impl Iterator<Item = (Batch, &'static [Tier])>) -> Result<()> {
+    pub fn create(
+        folder: &Path,
+        mut batches: impl Iterator<Item = (Batch, &'static [Resolution])>,
+    ) -> Result<()> {
         make_folder(folder)?;
         let mut database = Database::new(folder.join(FILE_NAME), MIGRATIONS);
         ensure!(database.is_absent(), "{} exists already", database.path().display());

@@ -8,7 +8,7 @@ use crate::model::{Name, Time};
 
 /// The two widths of bucket.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Tier {
+pub enum Resolution {
     Minutes,
     Hours,
 }
@@ -28,7 +28,7 @@ pub struct Batch {
     pub news: bool,
 }
 
-impl Tier {
+impl Resolution {
     pub fn millis(self) -> i64 {
         match self {
             Self::Minutes => MINUTE_MS,
@@ -48,7 +48,7 @@ impl Tier {
 
 impl Batch {
     pub fn bucket(&mut self, device: &Name, time: Time) -> &mut Bucket {
-        self.minutes.entry((Tier::Minutes.floor(time), device.clone())).or_default()
+        self.minutes.entry((Resolution::Minutes.floor(time), device.clone())).or_default()
     }
 
     /// Takes what a logbook has posted during the minute that holds `time`.
@@ -73,7 +73,7 @@ impl Batch {
         self.news |= later.news;
     }
 
-    pub fn buckets(&self, tier: Tier) -> Buckets {
+    pub fn buckets(&self, tier: Resolution) -> Buckets {
         let mut buckets = Buckets::new();
         for ((time, device), bucket) in &self.minutes {
             buckets.entry((tier.floor(*time), device.clone())).or_default().merge(bucket);

@@ -22,11 +22,11 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 
 pub use self::archive::Archive;
-pub use self::batch::{Batch, Tier};
-pub use self::query::{Reader, Selection};
-use self::sampler::Sampler;
+pub use self::batch::{Batch, Resolution};
+pub use self::query::{HistoryReader, Selection};
+use self::sampler::HistorySampler;
 pub use self::sampler::kept;
-use self::writer::Writer;
+use self::writer::HistoryWriter;
 use super::database::{DiskError, DiskHealth};
 use super::journal::{Filter, Journal};
 use super::worker::Worker;
@@ -38,8 +38,8 @@ const RETRY: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug)]
 pub struct History {
-    sampler: Worker<Sampler>,
-    writer: Worker<Writer>,
+    sampler: Worker<HistorySampler>,
+    writer: Worker<HistoryWriter>,
     config: watch::Sender<HistoryConfig>,
     health: Arc<Mutex<DiskHealth>>,
 }
@@ -59,11 +59,13 @@ impl History {
             Err(_) => Batch::default(),
         };
         let logbooks = open.logbooks.clone();
-        let writer = Writer::new(folder, config.clone(), open);
+        let writer = HistoryWriter::new(folder, config.clone(), open);
         let health = writer.shared_health.clone();
         let writer = Worker::spawn("history", writer)?;
-        let sampler =
-            Worker::spawn("sampler", Sampler::new(writer.clone(), journal, config.enabled, plant, logbooks))?;
+        let sampler = Worker::spawn(
+            "sampler",
+            HistorySampler::new(writer.clone(), journal, config.enabled, plant, logbooks),
+        )?;
         Ok(Self { sampler, writer, config: watch::Sender::new(config), health })
     }
 
@@ -104,9 +106,9 @@ impl History {
     /// Runs a query on everything up to the present.
     pub async fn read<T: Send + 'static>(
         &self,
-        query: impl FnMut(Reader) -> rusqlite::Result<T> + Send + 'static,
+        query: impl FnMut(HistoryReader) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T, DiskError> {
-        self.sampler.ask(Sampler::hand_over).await;
+        self.sampler.ask(HistorySampler::hand_over).await;
         self.writer.ask(|writer| writer.read(query)).await
     }
 
@@ -119,8 +121,8 @@ impl History {
 
     /// Writes everything that is waiting.
     pub async fn flush(&self) {
-        self.sampler.ask(Sampler::hand_over).await;
-        self.writer.ask(Writer::flush).await;
+        self.sampler.ask(HistorySampler::hand_over).await;
+        self.writer.ask(HistoryWriter::flush).await;
     }
 
     /// `None` while the history is off.

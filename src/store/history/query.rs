@@ -6,9 +6,9 @@ use std::ops::Range;
 use rusqlite::Connection;
 use tracing::warn;
 
-use super::batch::{Batch, Tier};
+use super::batch::{Batch, Resolution};
 use super::row;
-use super::schema::{DEVICE_MASK, Names};
+use super::schema::{DEVICE_MASK, NameIds};
 use crate::analysis::logbook::{Entry, Logbook};
 use crate::analysis::rollup::{Bucket, HOUR_MS};
 use crate::model::{Name, Time};
@@ -18,7 +18,7 @@ const PAGE: usize = 5000;
 
 /// The file, and what has yet to be written to it.
 #[derive(Clone, Copy, Debug)]
-pub struct Reader<'a> {
+pub struct HistoryReader<'a> {
     pub(super) connection: &'a Connection,
     pub(super) unsaved: &'a Batch,
 }
@@ -31,7 +31,7 @@ pub struct Selection<'a> {
     pub keys: &'a [Name],
 }
 
-impl Reader<'_> {
+impl HistoryReader<'_> {
     pub fn logbook(&self, device: &str) -> Option<&Logbook> {
         self.unsaved.logbooks.get(device)
     }
@@ -39,8 +39,8 @@ impl Reader<'_> {
     /// The devices and the keys that it has ever had.
     pub fn names(&self) -> rusqlite::Result<(BTreeSet<Name>, BTreeSet<Name>)> {
         let unsaved = &self.unsaved.minutes;
-        let devices = Names::devices(self.connection)?.ids.into_keys();
-        let keys = Names::keys(self.connection)?.ids.into_keys();
+        let devices = NameIds::devices(self.connection)?.ids.into_keys();
+        let keys = NameIds::keys(self.connection)?.ids.into_keys();
         Ok((
             devices.chain(unsaved.keys().map(|(_, device)| device.clone())).collect(),
             keys.chain(unsaved.values().flat_map(|bucket| bucket.values.keys().cloned())).collect(),
@@ -49,23 +49,25 @@ impl Reader<'_> {
 
     /// Whether the minutes reach as far back as the hours do, from `since` on.
     pub fn has_minutes(&self, since: Time) -> rusqlite::Result<bool> {
-        let since = Tier::Hours.floor(since);
-        let Some(hour) = Tier::Hours.first(self.connection, since)? else { return Ok(true) };
-        Ok(Tier::Minutes.first(self.connection, since)?.is_some_and(|minute| minute.0 < hour.0 + HOUR_MS))
+        let since = Resolution::Hours.floor(since);
+        let Some(hour) = Resolution::Hours.first(self.connection, since)? else { return Ok(true) };
+        Ok(Resolution::Minutes
+            .first(self.connection, since)?
+            .is_some_and(|minute| minute.0 < hour.0 + HOUR_MS))
     }
 
     /// Visits the buckets that overlap `span`, oldest first, each with its start.
     pub fn scan(
         &self,
-        tier: Tier,
+        tier: Resolution,
         span: Range<Time>,
         selection: Selection,
         mut visit: impl FnMut(&Name, Time, Bucket),
     ) -> rusqlite::Result<()> {
         let span = tier.floor(span.start)..tier.ceiling(span.end);
         let is_wanted = |device: &Name| selection.device.is_none_or(|wanted| wanted == &**device);
-        let devices = Names::devices(self.connection)?.by_id(is_wanted);
-        let keys = Names::keys(self.connection)?.by_id(|key| selection.keys.contains(key));
+        let devices = NameIds::devices(self.connection)?.by_id(is_wanted);
+        let keys = NameIds::keys(self.connection)?.by_id(|key| selection.keys.contains(key));
         let mut unsaved = self.unsaved.buckets(tier);
         unsaved.retain(|(time, device), bucket| {
             bucket.values.retain(|key, _| selection.keys.contains(key));
@@ -110,15 +112,19 @@ impl Reader<'_> {
         selection: Selection,
         mut visit: impl FnMut(&Name, Range<Time>, Bucket),
     ) -> rusqlite::Result<()> {
-        let first_hour = Tier::Hours.ceiling(span.start).min(span.end);
-        let last_hour = Tier::Hours.floor(span.end).max(first_hour);
+        let first_hour = Resolution::Hours.ceiling(span.start).min(span.end);
+        let last_hour = Resolution::Hours.floor(span.end).max(first_hour);
         let parts =
             [(span.start..first_hour, true), (first_hour..last_hour, false), (last_hour..span.end, true)];
         for (part, is_edge) in parts.into_iter().filter(|(part, _)| !part.is_empty()) {
-            let tier = if is_edge && self.has_minutes(part.start)? { Tier::Minutes } else { Tier::Hours };
+            let tier = if is_edge && self.has_minutes(part.start)? {
+                Resolution::Minutes
+            } else {
+                Resolution::Hours
+            };
             self.scan(tier, part.clone(), selection, |device, start, mut bucket| {
                 let piece = start.max(part.start)..Time(start.0 + tier.millis()).min(part.end);
-                if tier == Tier::Hours {
+                if tier == Resolution::Hours {
                     bucket.totals =
                         bucket.totals.times((piece.end.0 - piece.start.0) as f64 / HOUR_MS as f64);
                 }

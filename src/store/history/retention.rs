@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rusqlite::Connection;
 
-use super::batch::Tier;
+use super::batch::Resolution;
 use crate::analysis::rollup::{DAY_MS, HOUR_MS};
 use crate::config::HistoryConfig;
 use crate::model::Time;
@@ -25,7 +25,8 @@ pub fn expire(connection: &Connection, config: &HistoryConfig, now: Time) -> rus
         Ok::<_, rusqlite::Error>(then.map(|then| Time(then as i64).min(now.minus(retention))))
     };
     let mut rows = 0;
-    for (tier, retention) in [(Tier::Minutes, config.minute_retention), (Tier::Hours, config.hour_retention)]
+    for (tier, retention) in
+        [(Resolution::Minutes, config.minute_retention), (Resolution::Hours, config.hour_retention)]
     {
         rows += cutoff(retention)?.map_or(Ok(0), |cutoff| forget_before(connection, tier, cutoff))?;
     }
@@ -39,11 +40,14 @@ pub fn expire(connection: &Connection, config: &HistoryConfig, now: Time) -> rus
 /// Makes the file fit in `limit`: old minutes go first, then old hours, then the newest of both, and
 /// the log last. The present hour stays. Returns how many rows went.
 pub fn shrink(connection: &Connection, limit: u64, now: Time) -> rusqlite::Result<usize> {
-    let (recent, present) = (Time(now.0 - LEAST_MINUTES_MS), Tier::Hours.floor(now));
+    let (recent, present) = (Time(now.0 - LEAST_MINUTES_MS), Resolution::Hours.floor(now));
     let mut rows = 0;
-    for (tier, spared) in
-        [(Tier::Minutes, recent), (Tier::Hours, recent), (Tier::Minutes, present), (Tier::Hours, present)]
-    {
+    for (tier, spared) in [
+        (Resolution::Minutes, recent),
+        (Resolution::Hours, recent),
+        (Resolution::Minutes, present),
+        (Resolution::Hours, present),
+    ] {
         while bytes_used(connection)? > limit
             && let Some(oldest) = tier.first(connection, Time(i64::MIN))?.filter(|oldest| *oldest < spared)
         {
@@ -61,9 +65,9 @@ pub fn shrink(connection: &Connection, limit: u64, now: Time) -> rusqlite::Resul
 }
 
 /// Minutes go by whole hours, so that an hour has all of its minutes or none.
-fn forget_before(connection: &Connection, tier: Tier, time: Time) -> rusqlite::Result<usize> {
+fn forget_before(connection: &Connection, tier: Resolution, time: Time) -> rusqlite::Result<usize> {
     connection.execute(
         &format!("DELETE FROM {} WHERE slot < ?", tier.table()),
-        [tier.slot(Tier::Hours.floor(time))],
+        [tier.slot(Resolution::Hours.floor(time))],
     )
 }

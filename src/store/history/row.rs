@@ -27,7 +27,7 @@ struct PackedTotals {
 }
 
 #[derive(Clone, PartialEq, Message)]
-struct ValuesMessage {
+struct PackedValues {
     #[prost(uint64, repeated, tag = "1")]
     numbers: Vec<u64>,
 }
@@ -63,12 +63,12 @@ pub fn pack_values(values: impl IntoIterator<Item = (u32, Spread)>) -> Vec<u8> {
         }
         (last_id, last_tenths) = (id, tenths);
     }
-    ValuesMessage { numbers }.encode_to_vec()
+    PackedValues { numbers }.encode_to_vec()
 }
 
 /// `None` if it is damaged.
 pub fn unpack_values(bytes: &[u8]) -> Option<Vec<(u32, Spread)>> {
-    let mut numbers = ValuesMessage::decode(bytes).ok()?.numbers.into_iter();
+    let mut numbers = PackedValues::decode(bytes).ok()?.numbers.into_iter();
     let (mut values, mut id, mut tenths) = (Vec::new(), 0_u32, 0);
     while let Some(head) = numbers.next() {
         id = id.checked_add(u32::try_from(head >> 5).ok()?)?;
@@ -130,7 +130,7 @@ mod tests {
 
         #[test]
         fn damaged_bytes_give_nothing_or_numbers(numbers: Vec<u64>, bytes: Vec<u8>) {
-            for bytes in [ValuesMessage { numbers }.encode_to_vec(), bytes] {
+            for bytes in [PackedValues { numbers }.encode_to_vec(), bytes] {
                 let values = unpack_values(&bytes).unwrap_or_default();
                 prop_assert!(values.iter().all(|(_, spread)| spread.mean.is_finite()));
                 prop_assert!(unpack_totals(&bytes).unwrap_or_default().sums.iter().all(|sum| sum.is_finite()));

@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
 
-use super::batch::{Batch, Logbooks, Tier};
-use super::writer::Writer;
-use crate::analysis::logbook::{Logbook, Observation, Panel, Postings, Read};
+use super::batch::{Batch, Logbooks, Resolution};
+use super::writer::HistoryWriter;
+use crate::analysis::logbook::{Aged, Logbook, Observation, Panel, Postings};
 use crate::analysis::rollup::Spread;
 use crate::live::{Device, Plant, View};
 use crate::model::catalogue::Kind;
@@ -25,8 +25,8 @@ const LOOK_EVERY: Duration = Duration::from_millis(450);
 const LONGEST_PAUSE: Duration = Duration::from_secs(15);
 
 #[derive(Debug)]
-pub struct Sampler {
-    writer: Worker<Writer>,
+pub struct HistorySampler {
+    writer: Worker<HistoryWriter>,
     journal: Journal,
     pub enabled: bool,
     plant: watch::Receiver<Arc<Plant>>,
@@ -58,9 +58,9 @@ pub fn kept(profile: &Profile) -> impl Iterator<Item = (usize, &Name)> {
     points.map(|(index, point)| (index, point.key()))
 }
 
-impl Sampler {
+impl HistorySampler {
     pub fn new(
-        writer: Worker<Writer>,
+        writer: Worker<HistoryWriter>,
         journal: Journal,
         enabled: bool,
         plant: watch::Receiver<Arc<Plant>>,
@@ -108,7 +108,9 @@ impl Sampler {
     }
 
     fn look(&mut self, now: Moment) {
-        if self.last_look.is_some_and(|last| Tier::Minutes.floor(last.time) != Tier::Minutes.floor(now.time))
+        if self
+            .last_look
+            .is_some_and(|last| Resolution::Minutes.floor(last.time) != Resolution::Minutes.floor(now.time))
         {
             self.hand_over();
         }
@@ -159,7 +161,7 @@ impl Sampler {
     }
 }
 
-impl Tended for Sampler {
+impl Tended for HistorySampler {
     fn tend(&mut self) -> Duration {
         if !self.enabled {
             self.last_look = None;
@@ -216,8 +218,8 @@ impl Panel for View {
         self.profile().points.contains_key(key)
     }
 
-    fn read(&self, key: &str) -> Option<Read<Value>> {
+    fn read(&self, key: &str) -> Option<Aged<Value>> {
         let (value, read) = self.reading(self.profile().points.get_index_of(key)?)?;
-        Some(Read { value, age: self.at.instant.saturating_duration_since(read.instant).as_secs_f64() })
+        Some(Aged { value, age: self.at.instant.saturating_duration_since(read.instant).as_secs_f64() })
     }
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use rusqlite::{Connection, OptionalExtension};
 use tracing::error;
 
-use super::batch::{Batch, Logbooks, Tier};
+use super::batch::{Batch, Logbooks, Resolution};
 use super::row;
 use crate::analysis::rollup::{Bucket, Spread};
 use crate::model::{Name, Time, json};
@@ -33,12 +33,12 @@ const LARGEST_LOGBOOKS: usize = 64 << 20;
 
 /// The ids of devices, or of keys.
 #[derive(Debug)]
-pub struct Names {
+pub struct NameIds {
     table: &'static str,
     pub ids: HashMap<Name, u32>,
 }
 
-impl Tier {
+impl Resolution {
     pub(super) fn table(self) -> &'static str {
         match self {
             Self::Minutes => "minutes",
@@ -63,7 +63,7 @@ impl Tier {
     }
 }
 
-impl Names {
+impl NameIds {
     pub fn devices(connection: &Connection) -> rusqlite::Result<Self> {
         Self::load(connection, "devices")
     }
@@ -106,8 +106,8 @@ pub fn load_logbooks(connection: &Connection) -> rusqlite::Result<Logbooks> {
 }
 
 /// Adds a batch to the buckets of `tiers`, and to the log.
-pub fn save(connection: &Connection, batch: &Batch, tiers: &[Tier]) -> rusqlite::Result<()> {
-    let (mut devices, mut keys) = (Names::devices(connection)?, Names::keys(connection)?);
+pub fn save(connection: &Connection, batch: &Batch, tiers: &[Resolution]) -> rusqlite::Result<()> {
+    let (mut devices, mut keys) = (NameIds::devices(connection)?, NameIds::keys(connection)?);
     for &tier in tiers {
         for ((time, device), bucket) in batch.buckets(tier) {
             let slot = tier.slot(time) + i64::from(devices.id(connection, &device)?);
@@ -126,10 +126,10 @@ pub fn save(connection: &Connection, batch: &Batch, tiers: &[Tier]) -> rusqlite:
 
 fn add(
     connection: &Connection,
-    tier: Tier,
+    tier: Resolution,
     slot: i64,
     bucket: &Bucket,
-    keys: &mut Names,
+    keys: &mut NameIds,
 ) -> rusqlite::Result<()> {
     let table = tier.table();
     let stored: Option<(Vec<u8>, Vec<u8>)> = connection

@@ -7,8 +7,8 @@ use tempfile::TempDir;
 
 use super::schema::FILE_NAME;
 use super::*;
-use crate::analysis::logbook::bench::Bench;
-use crate::analysis::logbook::{Cause, Entry, RunOutcome};
+use crate::analysis::logbook::bench::LogbookBench;
+use crate::analysis::logbook::{Entry, RunOutcome, StartCause};
 use crate::analysis::rollup::{DAY_MS, HOUR_MS, MINUTE_MS, Spread, Sum};
 use crate::model::{Name, Time};
 use crate::store::witness::Witness;
@@ -26,8 +26,8 @@ fn config() -> HistoryConfig {
     HistoryConfig { enabled: true, minute_retention, hour_retention, bytes: 256_000_000, zone: TimeZone::UTC }
 }
 
-fn writer(folder: &TempDir) -> Writer {
-    Writer::new(folder.path(), config(), Batch::default())
+fn writer(folder: &TempDir) -> HistoryWriter {
+    HistoryWriter::new(folder.path(), config(), Batch::default())
 }
 
 /// A value at each of these times, for so many seconds.
@@ -39,7 +39,7 @@ fn batch(values: impl IntoIterator<Item = (i64, f64, f64)>) -> Batch {
     batch
 }
 
-fn rows(reader: Reader, tier: Tier) -> rusqlite::Result<Vec<(i64, [f64; 3])>> {
+fn rows(reader: HistoryReader, tier: Resolution) -> rusqlite::Result<Vec<(i64, [f64; 3])>> {
     let (mut rows, keys) = (Vec::new(), [Name::from(KEY)]);
     let selection = Selection { device: Some("dg1"), keys: &keys };
     reader.scan(tier, Time(0)..Time(i64::MAX / 2), selection, |_, time, bucket| {
@@ -48,7 +48,7 @@ fn rows(reader: Reader, tier: Tier) -> rusqlite::Result<Vec<(i64, [f64; 3])>> {
     Ok(rows)
 }
 
-fn on_disk(folder: &TempDir, tier: Tier) -> Vec<(i64, [f64; 3])> {
+fn on_disk(folder: &TempDir, tier: Resolution) -> Vec<(i64, [f64; 3])> {
     rows(Archive::open(folder.path()).unwrap().reader(), tier).unwrap()
 }
 
@@ -60,30 +60,30 @@ fn what_waits_in_memory_is_served_with_the_file_and_not_yet_written() {
     writer.tend();
     writer.accept(batch([(NEW_YEAR + 50_000, 300.0, 15.0), (NEW_YEAR + 2 * MINUTE_MS, 50.0, 60.0)]));
     assert!(writer.tend() > Duration::from_secs(200));
-    assert_eq!(on_disk(&folder, Tier::Minutes), [(NEW_YEAR, [100.0; 3])]);
+    assert_eq!(on_disk(&folder, Resolution::Minutes), [(NEW_YEAR, [100.0; 3])]);
 
     let minutes = [(NEW_YEAR, [100.0, 150.0, 300.0]), (NEW_YEAR + 2 * MINUTE_MS, [50.0; 3])];
-    assert_eq!(writer.read(|reader| rows(reader, Tier::Minutes)).unwrap(), minutes);
+    assert_eq!(writer.read(|reader| rows(reader, Resolution::Minutes)).unwrap(), minutes);
     writer.flush();
-    assert_eq!(on_disk(&folder, Tier::Minutes), minutes);
-    assert_eq!(on_disk(&folder, Tier::Hours), [(NEW_YEAR, [50.0, 100.0, 300.0])]);
+    assert_eq!(on_disk(&folder, Resolution::Minutes), minutes);
+    assert_eq!(on_disk(&folder, Resolution::Hours), [(NEW_YEAR, [50.0, 100.0, 300.0])]);
 }
 
 #[test]
 fn a_failing_disk_is_reported_and_loses_nothing() {
     let folder = TempDir::new().unwrap();
-    let mut writer = Writer::new(&folder.path().join("state"), config(), Batch::default());
+    let mut writer = HistoryWriter::new(&folder.path().join("state"), config(), Batch::default());
     writer.accept(batch([(NEW_YEAR, 100.0, 60.0)]));
     writer.tend();
     assert!(writer.shared_health.lock().problem.as_ref().unwrap().contains("history.db"));
-    assert_eq!(writer.read(|reader| rows(reader, Tier::Minutes)).unwrap().len(), 1);
+    assert_eq!(writer.read(|reader| rows(reader, Resolution::Minutes)).unwrap().len(), 1);
 
     fs::create_dir(folder.path().join("state")).unwrap();
     writer.flush();
     writer.tend();
     assert_eq!(writer.shared_health.lock().problem, None);
     let archive = Archive::open(&folder.path().join("state")).unwrap();
-    assert_eq!(rows(archive.reader(), Tier::Minutes).unwrap(), [(NEW_YEAR, [100.0; 3])]);
+    assert_eq!(rows(archive.reader(), Resolution::Minutes).unwrap(), [(NEW_YEAR, [100.0; 3])]);
 }
 
 #[test]
@@ -94,7 +94,7 @@ fn a_corrupt_file_is_set_aside_and_a_newer_one_refused() {
     let mut writer = writer(&folder);
     writer.accept(batch([(NEW_YEAR, 100.0, 60.0)]));
     writer.tend();
-    assert_eq!((writer.shared_health.lock().set_aside, on_disk(&folder, Tier::Hours).len()), (1, 1));
+    assert_eq!((writer.shared_health.lock().set_aside, on_disk(&folder, Resolution::Hours).len()), (1, 1));
 
     Connection::open(&path).unwrap().pragma_update(None, "user_version", 99).unwrap();
     assert!(Archive::try_open(folder.path()).unwrap_err().is_fatal());
@@ -104,7 +104,8 @@ fn a_corrupt_file_is_set_aside_and_a_newer_one_refused() {
 fn rows_expire_only_when_both_the_clock_and_the_witnessed_time_say_so() {
     let folder = TempDir::new().unwrap();
     let days = batch((0..50).map(|day| (NEW_YEAR + day * DAY_MS, 1.0, 60.0)));
-    Archive::create(folder.path(), [(days, &[Tier::Minutes, Tier::Hours][..])].into_iter()).unwrap();
+    Archive::create(folder.path(), [(days, &[Resolution::Minutes, Resolution::Hours][..])].into_iter())
+        .unwrap();
     let file = Connection::open(folder.path().join(FILE_NAME)).unwrap();
     let start = Instant::now();
     let mut witness = Witness::since(start);
@@ -112,37 +113,37 @@ fn rows_expire_only_when_both_the_clock_and_the_witnessed_time_say_so() {
         let now = Time(NEW_YEAR + clock * DAY_MS);
         witness.note(&file, now.0 as u64, start + DAY * witnessed).unwrap();
         retention::expire(&file, &config(), now).unwrap();
-        on_disk(&folder, Tier::Minutes).len()
+        on_disk(&folder, Resolution::Minutes).len()
     };
     assert!((0..=35).all(|day| minutes_left(day, day.into()) == 50));
     assert_eq!(minutes_left(36, 36), 49);
     // The clock leaps 20 years on, and later back to 1970.
     assert_eq!(minutes_left(37, 7300), 48);
     assert_eq!(minutes_left(38, -20_000), 48);
-    assert_eq!(on_disk(&folder, Tier::Hours).len(), 50);
+    assert_eq!(on_disk(&folder, Resolution::Hours).len(), 50);
 }
 
 #[test]
 fn past_its_size_the_file_gives_up_old_minutes_before_any_hour() {
     let folder = TempDir::new().unwrap();
     let mut writer = writer(&folder);
-    let first = Tier::Hours.floor(Time::now()).0 - 240 * HOUR_MS;
+    let first = Resolution::Hours.floor(Time::now()).0 - 240 * HOUR_MS;
     writer.config.bytes = 200_000;
     writer.accept(batch((0..240 * 60).map(|minute| (first + minute * MINUTE_MS, minute as f64, 60.0))));
     writer.tend();
     writer.accept(Batch::default());
     writer.flush();
     writer.tend();
-    let minutes = on_disk(&folder, Tier::Minutes);
+    let minutes = on_disk(&folder, Resolution::Minutes);
     assert!(folder.path().join(FILE_NAME).metadata().unwrap().len() <= 200_000);
     assert_eq!(minutes.last().unwrap().0, first + 240 * HOUR_MS - MINUTE_MS);
     assert_eq!(writer.shared_health.lock().dropped, 240 * 60 - minutes.len() as u64);
-    assert_eq!(on_disk(&folder, Tier::Hours).len(), 240);
+    assert_eq!(on_disk(&folder, Resolution::Hours).len(), 240);
 }
 
 /// What `history-v1.db` was made from: a test of an hour at 200 kW, and an outage that still goes on.
 fn first_version() -> Batch {
-    let mut set = Bench::new("dg1", Time(NEW_YEAR));
+    let mut set = LogbookBench::new("dg1", Time(NEW_YEAR));
     set.with(|set| set.mode = "test")
         .crank(5.0)
         .carry(200.0, 3600.0)
@@ -157,12 +158,16 @@ fn first_version() -> Batch {
 #[test]
 fn a_file_of_the_first_version_reads_as_it_was_written() {
     let [old, new] = [(); 2].map(|()| TempDir::new().unwrap());
-    Archive::create(new.path(), [(first_version(), &[Tier::Minutes, Tier::Hours][..])].into_iter()).unwrap();
+    Archive::create(
+        new.path(),
+        [(first_version(), &[Resolution::Minutes, Resolution::Hours][..])].into_iter(),
+    )
+    .unwrap();
     fs::copy(fixture("history-v1.db"), old.path().join(FILE_NAME)).unwrap();
     for folder in [old, new] {
         let archive = Archive::open(folder.path()).unwrap();
         assert_eq!(
-            on_disk(&folder, Tier::Minutes),
+            on_disk(&folder, Resolution::Minutes),
             [(NEW_YEAR, [0.0, 183.79, 200.5]), (NEW_YEAR + HOUR_MS, [-3.25; 3])]
         );
         let (day, mut energy) = (Time(NEW_YEAR)..Time(NEW_YEAR + DAY_MS), 0.0);
@@ -175,8 +180,8 @@ fn a_file_of_the_first_version_reads_as_it_was_written() {
         let log = archive.reader().log(day, &[]).unwrap();
         let runs = log.iter().filter_map(Entry::run).map(|run| (run.cause, run.outcome, run.energy_kwh));
         let wanted = [
-            (Cause::Test, RunOutcome::Stopped, Some(200.0)),
-            (Cause::MainsFailure, RunOutcome::Running, Some(10.0)),
+            (StartCause::Test, RunOutcome::Stopped, Some(200.0)),
+            (StartCause::MainsFailure, RunOutcome::Running, Some(10.0)),
         ];
         assert_eq!(Vec::from_iter(runs), wanted);
         assert_eq!(log.iter().find_map(Entry::outage).unwrap().seconds_to_load, Some(8.0));

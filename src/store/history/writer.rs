@@ -9,8 +9,8 @@ use parking_lot::Mutex;
 use rusqlite::Connection;
 use tracing::{error, info, warn};
 
-use super::batch::{Batch, Tier};
-use super::query::Reader;
+use super::batch::{Batch, Resolution};
+use super::query::HistoryReader;
 use super::retention;
 use super::schema::{self, FILE_NAME, MIGRATIONS};
 use crate::config::HistoryConfig;
@@ -33,7 +33,7 @@ const PROMPT_REST: Duration = Duration::from_secs(1800);
 const MOST_UNSAVED: usize = 10_000;
 
 #[derive(Debug)]
-pub struct Writer {
+pub struct HistoryWriter {
     database: Database,
     pub config: HistoryConfig,
     unsaved: Batch,
@@ -49,7 +49,7 @@ pub struct Writer {
     pub shared_health: Arc<Mutex<DiskHealth>>,
 }
 
-impl Writer {
+impl HistoryWriter {
     pub fn new(folder: &Path, config: HistoryConfig, unsaved: Batch) -> Self {
         let now = Instant::now();
         Self {
@@ -118,7 +118,7 @@ impl Writer {
             }
             // Room is made first, so that the new rows take the pages of the old.
             let shed = retention::shrink(&transaction, limit, time)?;
-            schema::save(&transaction, &self.unsaved, &[Tier::Minutes, Tier::Hours])?;
+            schema::save(&transaction, &self.unsaved, &[Resolution::Minutes, Resolution::Hours])?;
             let bytes = release_pages(&transaction, limit)?;
             transaction.commit().map(|()| (shed, bytes))
         });
@@ -143,16 +143,19 @@ impl Writer {
         self.config.bytes.min(self.database.room(size).max(size))
     }
 
-    pub fn read<T>(&mut self, mut query: impl FnMut(Reader) -> rusqlite::Result<T>) -> Result<T, DiskError> {
+    pub fn read<T>(
+        &mut self,
+        mut query: impl FnMut(HistoryReader) -> rusqlite::Result<T>,
+    ) -> Result<T, DiskError> {
         let unsaved = &self.unsaved;
-        let result = self.database.with(|connection| query(Reader { connection, unsaved }));
+        let result = self.database.with(|connection| query(HistoryReader { connection, unsaved }));
         if result.is_ok() || self.database.path().metadata().is_ok_and(|file| file.len() > 0) {
             return result;
         }
         // The disk has never taken a file, so memory holds all that there is.
         let connection = Connection::open_in_memory()?;
         connection.execute_batch(&MIGRATIONS.concat())?;
-        Ok(query(Reader { connection: &connection, unsaved })?)
+        Ok(query(HistoryReader { connection: &connection, unsaved })?)
     }
 }
 
@@ -178,7 +181,7 @@ fn release_pages(connection: &Connection, limit: u64) -> rusqlite::Result<u64> {
     Ok(used)
 }
 
-impl Tended for Writer {
+impl Tended for HistoryWriter {
     fn tend(&mut self) -> Duration {
         if self.write_at.is_some_and(|at| at <= Instant::now()) {
             self.write();

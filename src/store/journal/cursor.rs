@@ -8,9 +8,9 @@ use tokio::sync::watch;
 use tokio::time::sleep_until;
 
 use super::query::{Stored, Unreadable};
-use super::writer::Writer;
+use super::writer::JournalWriter;
 use crate::model::{Name, now};
-use crate::store::worker::{Reply, Worker};
+use crate::store::worker::{PendingResult, Worker};
 
 const RETRY: Duration = Duration::from_secs(1);
 
@@ -20,7 +20,7 @@ const KEEP_ORDER: Duration = Duration::from_secs(30);
 #[derive(Debug)]
 pub struct Cursor {
     name: Name,
-    worker: Worker<Writer>,
+    worker: Worker<JournalWriter>,
     latest: watch::Receiver<u64>,
     /// The id up to which events have been handed out; `None` to begin with the first undelivered one.
     taken: Option<u64>,
@@ -28,11 +28,11 @@ pub struct Cursor {
     pending: VecDeque<Taken>,
     failing: Option<Failing>,
     /// A read that is under way. It outlives a cancelled wait, or a busy caller would never see a slow disk answer.
-    reading: Option<Reply<Batch>>,
+    reading: Option<PendingResult<EventBatch>>,
 }
 
 /// Events, and the id up to which they are all that there is.
-type Batch = Result<(Vec<Stored>, u64), Unreadable>;
+type EventBatch = Result<(Vec<Stored>, u64), Unreadable>;
 
 #[derive(Clone, Copy, Debug)]
 struct Taken {
@@ -50,7 +50,7 @@ struct Failing {
 }
 
 impl Cursor {
-    pub(super) fn new(name: Name, worker: Worker<Writer>, latest: watch::Receiver<u64>) -> Self {
+    pub(super) fn new(name: Name, worker: Worker<JournalWriter>, latest: watch::Receiver<u64>) -> Self {
         Self { name, worker, latest, taken: None, pending: VecDeque::new(), failing: None, reading: None }
     }
 

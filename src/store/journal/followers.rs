@@ -18,7 +18,7 @@ pub struct Policy {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Progress {
+pub struct Delivery {
     /// The id up to which it has every event.
     pub delivered: u64,
     pub waiting: u64,
@@ -27,14 +27,14 @@ pub struct Progress {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Followers(BTreeMap<Name, Progress>);
+pub struct Followers(BTreeMap<Name, Delivery>);
 
 impl Followers {
-    pub fn get(&self, name: &str) -> Option<Progress> {
+    pub fn get(&self, name: &str) -> Option<Delivery> {
         self.0.get(name).copied()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (&Name, Progress)> {
+    pub fn iter(&self) -> impl Iterator<Item = (&Name, Delivery)> {
         self.0.iter().map(|(name, progress)| (name, *progress))
     }
 
@@ -44,7 +44,7 @@ impl Followers {
         for name in names {
             let beginning = if &**name == BROKER { 0 } else { present };
             let delivered = saved.get(name).copied().unwrap_or(beginning);
-            self.0.entry(name.clone()).or_insert(Progress { delivered, ..Progress::default() });
+            self.0.entry(name.clone()).or_insert(Delivery { delivered, ..Delivery::default() });
         }
     }
 

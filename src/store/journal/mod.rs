@@ -28,12 +28,12 @@ pub use self::cursor::Cursor;
 use self::followers::Followers;
 pub use self::followers::{BROKER, Policy};
 pub use self::query::{Filter, Stored, Unreadable};
-pub use self::reader::Reader;
+pub use self::reader::JournalReader;
 pub use self::schema::Mark;
-use self::writer::Writer;
+use self::writer::JournalWriter;
 use super::database::{DiskError, DiskHealth};
 use super::worker::Worker;
-use crate::live::{Plant, Report};
+use crate::live::{DeviceNews, Plant};
 use crate::model::{Event, Name, Record, Standing};
 
 /// Past this many events waiting for the disk, memory matters more than they do.
@@ -41,7 +41,7 @@ const MOST_QUEUED: usize = 1_000_000;
 
 #[derive(Clone, Debug)]
 pub struct Journal {
-    worker: Worker<Writer>,
+    worker: Worker<JournalWriter>,
     latest: watch::Receiver<u64>,
     health: Arc<Mutex<DiskHealth>>,
     followers: Arc<Mutex<Followers>>,
@@ -50,14 +50,14 @@ pub struct Journal {
 impl Journal {
     /// Fails only if another `sgd` has the folder or a newer one wrote it. A bad disk is lived with.
     pub fn open(folder: &Path, site: Name, policy: Policy) -> Result<Self, DiskError> {
-        let writer = Writer::open(folder, site, policy)?;
+        let writer = JournalWriter::open(folder, site, policy)?;
         let (latest, health) = (writer.latest.subscribe(), writer.shared_health.clone());
         let followers = writer.shared_followers.clone();
         Ok(Self { worker: Worker::spawn("journal", writer)?, latest, health, followers })
     }
 
     /// Hands over a poller's findings, without waiting.
-    pub fn report(&self, report: Report) {
+    pub fn report(&self, report: DeviceNews) {
         let count = report.events.len();
         if !self.worker.offer(count, MOST_QUEUED, |writer| writer.accept(report)) {
             self.worker.tell(move |writer| writer.turn_away(count as u64));
@@ -127,7 +127,7 @@ impl Journal {
 
     /// Writes everything that is waiting, unfinished trip records too.
     pub async fn flush(&self) {
-        self.worker.ask(Writer::flush_all).await;
+        self.worker.ask(JournalWriter::flush_all).await;
     }
 
     pub fn health(&self) -> DiskHealth {

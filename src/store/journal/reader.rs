@@ -6,15 +6,15 @@ use anyhow::{Context, Result};
 use rusqlite::Connection;
 
 use super::query::{self, Filter, Stored};
-use super::record::{self, Head, Part, Source};
+use super::record::{self, Head, Part, RecordSource};
 use super::schema::{FILE_NAME, MIGRATIONS};
 use crate::model::{Record, Time};
 use crate::store::database::open_to_read;
 
 #[derive(Debug)]
-pub struct Reader(Connection);
+pub struct JournalReader(Connection);
 
-impl Reader {
+impl JournalReader {
     pub fn open(folder: &Path) -> Result<Self> {
         let path = folder.join(FILE_NAME);
         open_to_read(&path, MIGRATIONS)
@@ -31,7 +31,7 @@ impl Reader {
     }
 }
 
-impl Source for Reader {
+impl RecordSource for JournalReader {
     type Error = anyhow::Error;
 
     fn events(&mut self, filter: &Filter) -> Result<Vec<Stored>> {

@@ -42,13 +42,13 @@ pub struct Head {
 pub struct Contents {
     /// Events with a lower id are from before the service started, so only their timestamps can place them.
     pub by_time_below: u64,
-    pub stretches: Vec<Stretch>,
+    pub stretches: Vec<EventStretch>,
     pub closed: bool,
 }
 
 /// Events between which the wall clock made no step.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Stretch {
+pub struct EventStretch {
     pub first: u64,
     pub last: u64,
     /// The milliseconds to add to their times.
@@ -56,7 +56,7 @@ pub struct Stretch {
 }
 
 /// Where a record's parts come from.
-pub trait Source {
+pub trait RecordSource {
     type Error;
 
     fn events(&mut self, filter: &Filter) -> Result<Vec<Stored>, Self::Error>;
@@ -73,7 +73,7 @@ impl Head {
 }
 
 /// The record that `event` belongs to.
-pub fn of<S: Source>(source: &mut S, event: u64) -> Result<Option<Record>, S::Error> {
+pub fn of<S: RecordSource>(source: &mut S, event: u64) -> Result<Option<Record>, S::Error> {
     let found = source.events(&Filter::after(event.saturating_sub(1), 1))?.pop();
     let trip = found.filter(|stored| stored.id == event).and_then(|stored| stored.event().ok());
     let Some(Event { record: Some(id), device, time, .. }) = trip else { return Ok(None) };

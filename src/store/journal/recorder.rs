@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use indexmap::IndexSet;
 
 use super::neighbours::Neighbours;
-use super::record::{Contents, EVENTS_EACH_SIDE, Head, Part, Stretch};
+use super::record::{Contents, EVENTS_EACH_SIDE, EventStretch, Head, Part};
 use super::schema::Unsaved;
 use crate::live::{Device, Plant};
 use crate::model::{Event, Moment, Name, Sample, Time, json};
@@ -28,7 +28,7 @@ const ROOM_AFTER: u64 = 100;
 
 #[derive(Debug)]
 pub struct Recorder {
-    open: HashMap<Name, Recording>,
+    open: HashMap<Name, OpenRecord>,
     /// The newest events and their moments, for the next record to find its own among them.
     recent: VecDeque<(u64, Moment)>,
     /// When the service started, and the id of its first event.
@@ -38,7 +38,7 @@ pub struct Recorder {
 }
 
 #[derive(Debug)]
-struct Recording {
+struct OpenRecord {
     id: u64,
     device: Arc<Device>,
     neighbours: Neighbours,
@@ -75,7 +75,7 @@ impl Recorder {
     /// Begins a record for a tripping alarm that has been noted, or adds it to its burst's. Returns the record's id.
     pub fn trip(&mut self, event: &Event, device: &Arc<Device>, at: Moment, unsaved: &mut Unsaved) -> u64 {
         let name = &device.config.name;
-        let same_burst = |open: &Recording| {
+        let same_burst = |open: &OpenRecord| {
             Arc::ptr_eq(&open.device, device)
                 && at.instant <= open.ends
                 && at.instant - open.tripped.instant <= LONGEST_BURST
@@ -98,7 +98,7 @@ impl Recorder {
         id
     }
 
-    fn begin(&self, event: &Event, device: &Arc<Device>, at: Moment, unsaved: &mut Unsaved) -> Recording {
+    fn begin(&self, event: &Event, device: &Arc<Device>, at: Moment, unsaved: &mut Unsaved) -> OpenRecord {
         // The cause of a trip that is found after a gap may lie in the last minute before the gap.
         let after = at.instant.checked_sub(BEFORE).filter(|_| !event.sighting.after_gap);
         let samples = device.samples(at, after, at.instant);
@@ -108,7 +108,7 @@ impl Recorder {
         let (started, first_id) = self.began;
         let by_time_below = if at.instant.saturating_duration_since(started) < BEFORE { first_id } else { 0 };
         let contents = Contents { by_time_below, stretches: Vec::new(), closed: false };
-        let mut recording = Recording {
+        let mut recording = OpenRecord {
             id: event.id,
             device: device.clone(),
             neighbours: self.plant.as_ref().map(|plant| Neighbours::of(device, plant)).unwrap_or_default(),
@@ -138,7 +138,7 @@ impl Recorder {
             }
             !recording.head.contents.closed
         });
-        self.open.values().map(Recording::due).min()
+        self.open.values().map(OpenRecord::due).min()
     }
 
     pub fn renumber(&mut self, moved: impl Fn(u64) -> u64) {
@@ -155,7 +155,7 @@ impl Recorder {
     }
 }
 
-impl Recording {
+impl OpenRecord {
     fn due(&self) -> Instant {
         self.ends.min(self.taken + SAVE_EVERY)
     }
@@ -165,7 +165,7 @@ impl Recording {
         let stretches = &mut self.head.contents.stretches;
         match stretches.last_mut() {
             Some(stretch) if !Time::is_step(shift - stretch.shift) => stretch.last = event,
-            _ => stretches.push(Stretch { first: event, last: event, shift }),
+            _ => stretches.push(EventStretch { first: event, last: event, shift }),
         }
     }
 

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use tempfile::{TempDir, tempdir};
 
-use super::writer::Writer;
-use super::{BROKER, Filter, Journal, Mark, Policy, Reader, Stored, record};
+use super::writer::JournalWriter;
+use super::{BROKER, Filter, Journal, JournalReader, Mark, Policy, Stored, record};
 use crate::config::{Config, Storage, Surroundings};
 use crate::export::csv;
 use crate::live::Device;
@@ -29,16 +29,16 @@ fn after(start: Moment, millis: u64) -> Moment {
     Moment { instant: start.instant + span, time: start.time.plus(span) }
 }
 
-fn try_open(folder: &TempDir) -> Result<Writer, DiskError> {
-    Writer::open(folder.path(), "yard".into(), policy(DAY, 1 << 30, &[BROKER]))
+fn try_open(folder: &TempDir) -> Result<JournalWriter, DiskError> {
+    JournalWriter::open(folder.path(), "yard".into(), policy(DAY, 1 << 30, &[BROKER]))
 }
 
-fn open(folder: &TempDir) -> Writer {
+fn open(folder: &TempDir) -> JournalWriter {
     try_open(folder).unwrap()
 }
 
 /// An HPM6 with the standing that the journal has for it.
-fn device(writer: &Writer) -> Arc<Device> {
+fn device(writer: &JournalWriter) -> Arc<Device> {
     let text = "state_dir = 's'\n[[bus]]\nlink = 'rtu:/dev/null'\n[[bus.device]]\nname = 'dg1'\nmodel = 'hpm6'\naddress = 1";
     let config = Config::parse(text, &Surroundings::default()).unwrap();
     let standing = writer.standings.get("dg1").map_or_else(Standing::default, |saved| (**saved).clone());
@@ -46,7 +46,7 @@ fn device(writer: &Writer) -> Arc<Device> {
 }
 
 /// One read of the whole map, in which `trips` is the first word of the trip alarms.
-fn poll(writer: &mut Writer, device: &Arc<Device>, trips: u16, at: Moment) {
+fn poll(writer: &mut JournalWriter, device: &Arc<Device>, trips: u16, at: Moment) {
     let mut words = vec![0; device.config.profile.size()];
     (words[0], words[22]) = (if trips == 0 { 0 } else { 0b101 }, trips);
     if let (_, Some(report)) = device.ingest(Block { start: 0, words: &words }, at, DAY) {
@@ -55,7 +55,7 @@ fn poll(writer: &mut Writer, device: &Arc<Device>, trips: u16, at: Moment) {
     }
 }
 
-fn commit(writer: &mut Writer, time: Time) {
+fn commit(writer: &mut JournalWriter, time: Time) {
     writer.commit(outage(time)).unwrap();
 }
 
@@ -63,11 +63,11 @@ fn outage(time: Time) -> Event {
     Event::new("dg1".into(), time, Change::Link { edge: Edge::Raised }, "x".repeat(900))
 }
 
-fn events(writer: &mut Writer) -> Vec<Event> {
+fn events(writer: &mut JournalWriter) -> Vec<Event> {
     writer.events(&Filter::after(0, 10_000)).unwrap().iter().map(|stored| stored.event().unwrap()).collect()
 }
 
-fn ids(writer: &mut Writer) -> Vec<u64> {
+fn ids(writer: &mut JournalWriter) -> Vec<u64> {
     events(writer).iter().map(|event| event.id).collect()
 }
 
@@ -126,7 +126,7 @@ fn files_of_a_newer_version_are_refused_untouched() {
     let before = contents();
     assert!(matches!(try_open(&folder), Err(DiskError::Newer { found: 99, .. })));
     assert!(matches!(Backlog::open(folder.path(), 1 << 20), Err(DiskError::Newer { found: 99, .. })));
-    assert!(Reader::open(folder.path()).is_err());
+    assert!(JournalReader::open(folder.path()).is_err());
     assert!(contents() == before);
 }
 
@@ -174,7 +174,8 @@ fn retention_forgets_only_what_has_been_kept_that_long_and_every_cursor_has() {
 fn a_new_cursor_begins_at_the_present_and_then_keeps_its_place() {
     let folder = tempdir().unwrap();
     let run = |cursors: &[&str]| {
-        let mut writer = Writer::open(folder.path(), "yard".into(), policy(DAY, 1 << 30, cursors)).unwrap();
+        let mut writer =
+            JournalWriter::open(folder.path(), "yard".into(), policy(DAY, 1 << 30, cursors)).unwrap();
         commit(&mut writer, Time::now());
         let waiting = |name: &&str| writer.following(name, None, 10).unwrap().0.len();
         Vec::from_iter(cursors.iter().map(waiting))
@@ -260,7 +261,7 @@ fn a_record_holds_together_through_a_step_of_the_clock() {
             let time = Time(at.time.0 + if second > 2 { step } else { 0 });
             poll(&mut writer, &device, trips, Moment { time, ..at });
         }
-        let record = Reader::open(folder.path()).unwrap().record(1).unwrap().unwrap();
+        let record = JournalReader::open(folder.path()).unwrap().record(1).unwrap().unwrap();
         let csv = csv::record(&record);
         let rows = csv.lines().filter(|row| row.contains("bus_overvoltage"));
         let edges = rows.map(|row| (row.split(',').nth(1).unwrap(), row.contains("raised")));
@@ -309,7 +310,7 @@ fn the_size_limit_takes_delivered_events_first_and_counts_the_others() {
     let folder = tempdir().unwrap();
     let mut writer = open(&folder);
     writer.set_policy(policy(DAY, 150_000, &[BROKER]));
-    let add = |writer: &mut Writer, count| {
+    let add = |writer: &mut JournalWriter, count| {
         (0..count).for_each(|_| commit(writer, Time::now()));
         writer.tend();
         assert!(fs::metadata(folder.path().join("journal.db")).unwrap().len() <= 150_000);
@@ -330,7 +331,7 @@ fn a_burst_shares_one_record_from_a_minute_before_to_ten_seconds_after() {
     let mut writer = open(&folder);
     let (device, start) = (device(&writer), Moment::now());
     let at = |second: u64| after(start, second * 1000);
-    let on_disk = |event| Reader::open(folder.path()).unwrap().record(event).unwrap().unwrap();
+    let on_disk = |event| JournalReader::open(folder.path()).unwrap().record(event).unwrap().unwrap();
     let seconds = |event| -> Vec<i64> {
         on_disk(event).samples.iter().map(|sample| (sample.time.0 - start.time.0) / 1000).collect()
     };
@@ -357,7 +358,7 @@ fn version_1(name: &str) -> TempDir {
 #[test]
 fn a_version_1_journal_opens_whole() {
     let folder = version_1("journal");
-    let unmigrated = Reader::open(folder.path()).unwrap().record(4).unwrap().unwrap();
+    let unmigrated = JournalReader::open(folder.path()).unwrap().record(4).unwrap().unwrap();
     let mut writer = open(&folder);
     let all = events(&mut writer);
     let kinds: Vec<&str> = all.iter().map(|event| (&event.change).into()).collect();

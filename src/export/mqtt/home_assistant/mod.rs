@@ -26,7 +26,7 @@ pub struct HomeAssistant {
     site: Name,
     interval: Duration,
     discoveries: HashMap<Name, Discovery>,
-    states: HashMap<Name, State>,
+    states: HashMap<Name, SentState>,
 }
 
 /// How far a device's entities have been announced.
@@ -39,7 +39,7 @@ struct Discovery {
 }
 
 #[derive(Debug)]
-struct State {
+struct SentState {
     alarms: serde_json::Value,
     values: Values,
     sent: Instant,
@@ -161,7 +161,7 @@ impl HomeAssistant {
         let (name, now) = (&device.config.name, view.at.instant);
         let (alarms, values) =
             (entity::alarm_state(&device.config, view), entity::values(&device.config, view));
-        let is_due = |last: &State| {
+        let is_due = |last: &SentState| {
             // A tick that comes a little early counts.
             let wait =
                 if last.values == values { REPEAT.max(self.interval) } else { self.interval.mul_f64(0.9) };
@@ -170,7 +170,7 @@ impl HomeAssistant {
         self.states.get(name).is_none_or(is_due).then(|| {
             let mut state = alarms.clone();
             state["values"] = json!(values);
-            self.states.insert(name.clone(), State { alarms, values, sent: now });
+            self.states.insert(name.clone(), SentState { alarms, values, sent: now });
             state.to_string()
         })
     }

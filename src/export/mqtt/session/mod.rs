@@ -14,12 +14,12 @@ use super::agenda::Agenda;
 use super::encoder::{Encoder, Reaction};
 use super::failure::Failure;
 use super::feed::{EventFeed, Place};
-use super::limits::Limit;
+use super::limits::Restriction;
 use super::message::Message;
 use super::replay::Replay;
-use super::report::Reporter;
+use super::report::HealthReporter;
 use super::roster::Roster;
-use super::sender::{Heard, Sender};
+use super::sender::{Incoming, Sender};
 use crate::config::MqttConfig;
 use crate::model::{Time, now};
 use crate::store::backlog::{Backlog, Update};
@@ -42,7 +42,7 @@ pub struct Context {
     pub roster: Roster,
     pub events: EventFeed,
     pub backlog: Backlog,
-    pub reporter: Reporter,
+    pub reporter: HealthReporter,
     pub stop: watch::Receiver<bool>,
     pub started: Time,
 }
@@ -66,7 +66,7 @@ pub enum Receipt {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Stage {
+enum SessionStage {
     Unannounced,
     /// The format lets nothing go before its descriptions.
     Describing,
@@ -78,7 +78,7 @@ pub struct Session<'a, 'b> {
     sender: &'a mut Sender<'b, Receipt>,
     replay: Replay,
     began: Instant,
-    stage: Stage,
+    stage: SessionStage,
     /// The host has missed something, so the broker's word proves nothing until the next announcement.
     doubted: bool,
     to_describe: Agenda,
@@ -97,7 +97,7 @@ impl<'a, 'b> Session<'a, 'b> {
             context,
             sender,
             began: now(),
-            stage: Stage::Unannounced,
+            stage: SessionStage::Unannounced,
             doubted: false,
             to_describe,
             to_elaborate,
@@ -131,7 +131,7 @@ impl<'a, 'b> Session<'a, 'b> {
                 return Ending::Retry;
             }
             let replay_at = self.replay.pace.wait(now() - Duration::from_millis(1)).filter(|_| idle);
-            let (announced, context) = (self.stage != Stage::Unannounced, &mut *self.context);
+            let (announced, context) = (self.stage != SessionStage::Unannounced, &mut *self.context);
             tokio::select! {
                 heard = self.sender.next() => if let Some(ending) = self.hear(heard) {
                     return ending;
@@ -146,14 +146,14 @@ impl<'a, 'b> Session<'a, 'b> {
         }
     }
 
-    fn hear(&mut self, heard: Result<Heard, Failure>) -> Option<Ending> {
+    fn hear(&mut self, heard: Result<Incoming, Failure>) -> Option<Ending> {
         match heard {
             Err(failure) => return Some(Ending::Failed(failure)),
-            Ok(Heard::Progress) => {}
-            Ok(Heard::SubscriptionRefused(topic)) => {
-                self.context.reporter.add_limit(&Limit::Subscription(topic))
+            Ok(Incoming::Progress) => {}
+            Ok(Incoming::SubscriptionRefused(topic)) => {
+                self.context.reporter.add_limit(&Restriction::Subscription(topic))
             }
-            Ok(Heard::Message(Publish { topic, payload, .. })) => {
+            Ok(Incoming::Message(Publish { topic, payload, .. })) => {
                 let Context { encoder, roster, reporter, .. } = &mut *self.context;
                 match encoder.receive(&String::from_utf8_lossy(&topic), &payload, &roster.devices) {
                     Reaction::None => {}
@@ -176,7 +176,7 @@ impl<'a, 'b> Session<'a, 'b> {
     fn tick(&mut self) {
         self.glance();
         let (roster, now) = (&mut self.context.roster, now());
-        let unannounced = self.stage == Stage::Unannounced;
+        let unannounced = self.stage == SessionStage::Unannounced;
         let patience = CONGESTED.max(self.context.config.interval / 2);
         if roster.spool(|device| unannounced || self.to_sample.has_waited(device, patience, now)) {
             self.replay.refill();

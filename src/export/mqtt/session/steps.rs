@@ -1,11 +1,11 @@
 //! Chooses what goes next on a connection. A message is made only when there is room for it, and
 //! in this order: events, what is urgent about a device, what can wait, live values, the backlog.
 
-use super::{Context, Receipt, Session, Stage};
-use crate::export::mqtt::encoder::{Announcement, Current, Encoder, Outbox};
+use super::{Context, Receipt, Session, SessionStage};
+use crate::export::mqtt::encoder::{Announcement, Current, Encoder, Outgoing};
 use crate::export::mqtt::message::Message;
 use crate::export::mqtt::replay::Replay;
-use crate::export::mqtt::sampler::Destination;
+use crate::export::mqtt::sampler::Audience;
 use crate::live::View;
 use crate::model::{Name, now};
 
@@ -14,15 +14,15 @@ impl Session<'_, '_> {
     pub(super) fn step(&mut self) -> bool {
         self.announce()
             || match self.stage {
-                Stage::Unannounced => false,
-                Stage::Describing => {
+                SessionStage::Unannounced => false,
+                SessionStage::Describing => {
                     if !self.describe() {
-                        self.stage = Stage::Live;
+                        self.stage = SessionStage::Live;
                     }
                     true
                 }
-                Stage::Live if self.context.events.is_imminent() => self.send_event(),
-                Stage::Live => {
+                SessionStage::Live if self.context.events.is_imminent() => self.send_event(),
+                SessionStage::Live => {
                     self.send_event()
                         || self.retire()
                         || self.describe()
@@ -37,7 +37,7 @@ impl Session<'_, '_> {
         let mut out = self.sender.outbox();
         let Context { encoder, roster, .. } = &mut *self.context;
         let Some(announcement) = encoder.announce(now(), &roster.devices, &mut out) else { return false };
-        self.stage = if encoder.describes_first() { Stage::Describing } else { Stage::Live };
+        self.stage = if encoder.describes_first() { SessionStage::Describing } else { SessionStage::Live };
         if announcement == Announcement::Fresh {
             self.take_back_values();
             self.context.events.rewind();
@@ -100,7 +100,7 @@ impl Session<'_, '_> {
         let name = leftover.as_ref().map(|update| update.device.clone());
         let Some(name) = name.or_else(|| self.to_sample.pop()) else { return false };
         let Some((device, view)) = self.context.roster.look_at(&name) else { return true };
-        let sample = || self.context.roster.sampler.sample(&name, &view, Destination::Subscribers);
+        let sample = || self.context.roster.sampler.sample(&name, &view, Audience::Subscribers);
         let Some(mut update) = leftover.or_else(sample) else { return true };
         self.leftovers.extend(update.split_off(self.portion_for(&name)));
         let current = Some((&device, &view));
@@ -143,7 +143,7 @@ impl Session<'_, '_> {
     }
 
     /// Lets the encoder speak of a device as it is now. Returns whether it said anything.
-    fn encode(&mut self, name: &Name, encode: impl FnOnce(&mut dyn Encoder, Current, &mut Outbox)) -> bool {
+    fn encode(&mut self, name: &Name, encode: impl FnOnce(&mut dyn Encoder, Current, &mut Outgoing)) -> bool {
         let current = self.context.roster.look_at(name);
         let current = current.as_ref().map(|(device, view)| (device, view));
         self.encode_with(name, current, |encoder, out| encode(encoder, current, out))
@@ -153,7 +153,7 @@ impl Session<'_, '_> {
         &mut self,
         name: &Name,
         current: Current,
-        encode: impl FnOnce(&mut dyn Encoder, &mut Outbox),
+        encode: impl FnOnce(&mut dyn Encoder, &mut Outgoing),
     ) -> bool {
         if self.sender.limits.refuses(name) {
             return false;
@@ -168,7 +168,7 @@ impl Session<'_, '_> {
                 self.context.backlog.push(vec![older]);
                 self.replay.refill();
             }
-            let stated = self.context.roster.sampler.sample(name, view, Destination::Subscribers);
+            let stated = self.context.roster.sampler.sample(name, view, Audience::Subscribers);
             stated.into_iter().for_each(|update| self.sender.expect(Receipt::Values(update)));
         }
         said_something

@@ -9,7 +9,7 @@ use super::node::Node;
 use super::payload::{Metric, Quality};
 use super::tag::Tag;
 use super::tags::{self, Tags};
-use crate::export::mqtt::encoder::Outbox;
+use crate::export::mqtt::encoder::Outgoing;
 use crate::live::{Device, View};
 use crate::model::{Event, Time, Value};
 use crate::store::backlog::Update;
@@ -18,7 +18,7 @@ use crate::store::backlog::Update;
 const MOST_UNTOLD_EDGES: usize = 2000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Life {
+enum Existence {
     Dead,
     /// It is offline and its points are stale, but it stays born to carry its events and history.
     Lingering,
@@ -28,7 +28,7 @@ enum Life {
 #[derive(Debug)]
 pub struct EdgeDevice {
     source: Arc<Device>,
-    life: Life,
+    life: Existence,
     /// `None` until its first birth after the node's.
     tags: Option<Tags>,
     /// The tags that its events and history have called for, beyond those that it needs now.
@@ -45,13 +45,13 @@ impl EdgeDevice {
     pub fn new(source: &Arc<Device>, view: &View) -> Self {
         let (tags, extra, outgrown, modules_seen, untold) = Default::default();
         let (source, flags) = (source.clone(), Flags::new(view));
-        Self { source, life: Life::Dead, tags, extra, outgrown, modules_seen, flags, untold }
+        Self { source, life: Existence::Dead, tags, extra, outgrown, modules_seen, flags, untold }
     }
 
     /// The node has been born again, so the host knows nothing of this device.
     pub fn forget_birth(&mut self) {
         self.outgrown = false;
-        (self.life, self.tags) = (Life::Dead, None);
+        (self.life, self.tags) = (Existence::Dead, None);
     }
 
     pub fn is_outgrown(&self) -> bool {
@@ -94,19 +94,19 @@ impl EdgeDevice {
     }
 
     /// Brings the host up to date with whether the device is there.
-    pub fn describe(&mut self, view: &View, history_due: bool, node: &mut Node, out: &mut Outbox) {
-        if view.online || (history_due && self.life != Life::Dead) {
+    pub fn describe(&mut self, view: &View, history_due: bool, node: &mut Node, out: &mut Outgoing) {
+        if view.online || (history_due && self.life != Existence::Dead) {
             self.ensure_born(view, node, out);
         } else if view.trouble.is_some() {
             self.ensure_dead(node, out);
         }
     }
 
-    fn ensure_born(&mut self, view: &View, node: &mut Node, out: &mut Outbox) {
+    fn ensure_born(&mut self, view: &View, node: &mut Node, out: &mut Outgoing) {
         let first_read = self.flags.notice(view);
-        let life = if view.online { Life::Alive } else { Life::Lingering };
+        let life = if view.online { Existence::Alive } else { Existence::Lingering };
         match std::mem::replace(&mut self.life, life) {
-            Life::Dead => self.publish_birth(view, node, out),
+            Existence::Dead => self.publish_birth(view, node, out),
             before if before != life || first_read => {
                 let changed =
                     |tag: &Tag| matches!(tag, Tag::Point(_)) || (first_read && *tag != Tag::LastEvent);
@@ -118,7 +118,7 @@ impl EdgeDevice {
         out.restated = true;
     }
 
-    fn publish_birth(&mut self, view: &View, node: &mut Node, out: &mut Outbox) {
+    fn publish_birth(&mut self, view: &View, node: &mut Node, out: &mut Outgoing) {
         let config = &self.source.config;
         let tags = self.tags.get_or_insert_with(|| {
             let wanted = tags::needed(view, node).chain(self.extra.iter().cloned()).collect();
@@ -155,8 +155,8 @@ impl EdgeDevice {
             .flat_map(move |tags| tags.iter().filter_map(move |tag| Some((tag, metric(tags, tag)?))))
     }
 
-    pub fn ensure_dead(&mut self, node: &mut Node, out: &mut Outbox) {
-        if std::mem::replace(&mut self.life, Life::Dead) != Life::Dead {
+    pub fn ensure_dead(&mut self, node: &mut Node, out: &mut Outgoing) {
+        if std::mem::replace(&mut self.life, Existence::Dead) != Existence::Dead {
             node.publish("DDEATH", Some(&self.source.config.name), Vec::new(), out);
         }
     }
@@ -170,7 +170,7 @@ impl EdgeDevice {
         metrics: impl Iterator<Item = Metric>,
         historical: bool,
         node: &mut Node,
-        out: &mut Outbox,
+        out: &mut Outgoing,
     ) {
         let metrics: Vec<Metric> = metrics.map(|metric| metric.into_data().historical(historical)).collect();
         if !metrics.is_empty() {
@@ -184,11 +184,11 @@ impl EdgeDevice {
         historical: bool,
         view: &View,
         node: &mut Node,
-        out: &mut Outbox,
+        out: &mut Outgoing,
     ) {
         // Its death has said that its values are gone, so that is no reason for a birth.
         let only_nulls = update.values.values().all(|value| *value == Value::Null);
-        if !view.online && (!historical || (only_nulls && self.life == Life::Dead)) {
+        if !view.online && (!historical || (only_nulls && self.life == Existence::Dead)) {
             return;
         }
         if historical {
@@ -214,7 +214,7 @@ impl EdgeDevice {
         historical: bool,
         view: &View,
         node: &mut Node,
-        out: &mut Outbox,
+        out: &mut Outgoing,
     ) {
         let changed = Tag::changed_by(&event.change);
         let known: Vec<bool> = changed.iter().map(|tag| self.want(tag.clone())).collect();
@@ -222,7 +222,7 @@ impl EdgeDevice {
             self.flags.foresee(event.time);
         }
         // If it has just gone offline, its death is about to say so in fewer bytes.
-        if view.online || self.life == Life::Dead {
+        if view.online || self.life == Existence::Dead {
             self.ensure_born(view, node, out);
         }
         let (values, time) = (self.flags.follow(event, historical), self.flags.stamp(event.time));
@@ -238,8 +238,8 @@ impl EdgeDevice {
     }
 
     /// Publishes the oldest edge that had to wait for its metric.
-    pub fn tell_untold(&mut self, node: &mut Node, out: &mut Outbox) {
-        if self.life != Life::Dead && !self.outgrown && !self.untold.is_empty() {
+    pub fn tell_untold(&mut self, node: &mut Node, out: &mut Outgoing) {
+        if self.life != Existence::Dead && !self.outgrown && !self.untold.is_empty() {
             let (tag, value, time) = self.untold.remove(0);
             self.publish_data(self.metric(&tag, &Value::Flag(value), time).into_iter(), true, node, out);
         }

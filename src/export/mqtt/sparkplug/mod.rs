@@ -20,9 +20,9 @@ use tracing::{info, warn};
 
 use self::device::EdgeDevice;
 use self::node::{NAMESPACE, Node, REBIRTH};
-use self::payload::Command;
+use self::payload::NodeCommand;
 use self::rebirth::Rebirth;
-use super::encoder::{Announcement, Current, Devices, Encoder, Outbox, Reaction, abridged};
+use super::encoder::{Announcement, Current, Devices, Encoder, Outgoing, Reaction, abridged};
 use super::message::Message;
 use crate::config::{PointChoice, SparkplugConfig};
 use crate::live::{Device, View};
@@ -127,7 +127,8 @@ impl Encoder for Sparkplug {
         }
         let command = Some(payload)
             .filter(|payload| payload.len() <= LARGEST_COMMAND && topic == self.node.topic("NCMD", None));
-        let metrics = command.and_then(|payload| Command::decode(payload).ok()).unwrap_or_default().metrics;
+        let metrics =
+            command.and_then(|payload| NodeCommand::decode(payload).ok()).unwrap_or_default().metrics;
         let asked = metrics
             .iter()
             .any(|metric| metric.name.as_deref() == Some(REBIRTH) && metric.boolean == Some(true));
@@ -135,7 +136,7 @@ impl Encoder for Sparkplug {
         if asked { Reaction::Doubt } else { Reaction::Ignored }
     }
 
-    fn announce(&mut self, now: Instant, devices: &Devices, out: &mut Outbox) -> Option<Announcement> {
+    fn announce(&mut self, now: Instant, devices: &Devices, out: &mut Outgoing) -> Option<Announcement> {
         if self.awaited_host().is_some() {
             return None;
         }
@@ -155,15 +156,15 @@ impl Encoder for Sparkplug {
         true
     }
 
-    fn describe(&mut self, source: &Arc<Device>, view: &View, history_due: bool, out: &mut Outbox) {
+    fn describe(&mut self, source: &Arc<Device>, view: &View, history_due: bool, out: &mut Outgoing) {
         self.with_device(source, view, |device, node| device.describe(view, history_due, node, out));
     }
 
-    fn elaborate(&mut self, source: &Arc<Device>, view: &View, out: &mut Outbox) {
+    fn elaborate(&mut self, source: &Arc<Device>, view: &View, out: &mut Outgoing) {
         self.with_device(source, view, |device, node| device.tell_untold(node, out));
     }
 
-    fn retire(&mut self, name: &Name, out: &mut Outbox) {
+    fn retire(&mut self, name: &Name, out: &mut Outgoing) {
         // Its tags are kept, since they must be the same if it comes back within the session.
         if let Some(device) = self.devices.get_mut(name) {
             device.ensure_dead(&mut self.node, out);
@@ -176,13 +177,13 @@ impl Encoder for Sparkplug {
         ready
     }
 
-    fn update(&mut self, update: &Update, historical: bool, current: Current, out: &mut Outbox) {
+    fn update(&mut self, update: &Update, historical: bool, current: Current, out: &mut Outgoing) {
         if let Some((source, view)) = current {
             self.with_device(source, view, |device, node| device.update(update, historical, view, node, out));
         }
     }
 
-    fn event(&mut self, event: &Event, json: &str, historical: bool, current: Current, out: &mut Outbox) {
+    fn event(&mut self, event: &Event, json: &str, historical: bool, current: Current, out: &mut Outgoing) {
         let room = self.node.room(&event.device, out).saturating_sub(BESIDE_AN_EVENT);
         let json = Value::text(abridged(event, json, room));
         self.rebirth.last_event = Some(now());

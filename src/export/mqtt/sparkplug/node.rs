@@ -5,7 +5,7 @@ use prost::Message as _;
 use super::payload::{DataType, Metric, MetricValue, Payload, timestamp};
 use super::tag::{LAST_EVENT, LAST_EVENT_TEXT};
 use crate::config::{PointChoice, SparkplugConfig};
-use crate::export::mqtt::encoder::Outbox;
+use crate::export::mqtt::encoder::Outgoing;
 use crate::export::mqtt::message::Message;
 use crate::model::{Name, Time, Value};
 
@@ -43,7 +43,7 @@ impl Node {
     }
 
     /// The bytes that the metrics of one of this device's messages may take.
-    pub fn room(&self, device: &str, out: &Outbox) -> usize {
+    pub fn room(&self, device: &str, out: &Outgoing) -> usize {
         out.max_size.saturating_sub(ENVELOPE + self.topic("DBIRTH", Some(device)).len())
     }
 
@@ -59,7 +59,13 @@ impl Node {
     }
 
     /// Every message but NDEATH is numbered, at QoS 0 and not retained.
-    pub fn publish(&mut self, kind: &str, device: Option<&Name>, mut metrics: Vec<Metric>, out: &mut Outbox) {
+    pub fn publish(
+        &mut self,
+        kind: &str,
+        device: Option<&Name>,
+        mut metrics: Vec<Metric>,
+        out: &mut Outgoing,
+    ) {
         metrics.sort_by_key(|metric| metric.timestamp);
         let payload = Payload { timestamp: timestamp(Time::now()), metrics, seq: Some(self.seq.into()) };
         self.seq = self.seq.wrapping_add(1);
@@ -89,7 +95,7 @@ impl Node {
         }
     }
 
-    pub fn publish_birth(&mut self, out: &mut Outbox) {
+    pub fn publish_birth(&mut self, out: &mut Outgoing) {
         (self.seq, self.next_alias, self.birth_bytes) = (0, FIRST_DEVICE_ALIAS, 0);
         let time = Time::now();
         let metrics = vec![

@@ -91,7 +91,7 @@ pub struct PropertyValue {
 /// What a request for a rebirth is read as. The rest of a command is skipped unread, so that no
 /// payload can make us build anything large.
 #[derive(Clone, PartialEq, prost::Message)]
-pub struct Command {
+pub struct NodeCommand {
     #[prost(message, repeated, tag = "2")]
     pub metrics: Vec<CommandMetric>,
 }

@@ -6,14 +6,14 @@ use crate::export::mqtt::tests::{hpm6, later, read};
 use crate::model::{Alarm, AlarmClass, Change, Edge, Moment, Time};
 
 /// A node with one device, which has been read once.
-struct Rig {
+struct NodeRig {
     node: Sparkplug,
     device: Arc<Device>,
     start: Moment,
-    out: Outbox,
+    out: Outgoing,
 }
 
-impl Rig {
+impl NodeRig {
     fn new(primary_host: Option<&str>) -> Self {
         let primary_host = primary_host.map(Name::from);
         let options =
@@ -21,7 +21,7 @@ impl Rig {
         let (device, start) = (hpm6(), Moment::now());
         read(&device, 5000, start);
         let node = Sparkplug::new("yard".into(), PointChoice::default(), options);
-        Self { node, device, start, out: Outbox::new(usize::MAX, None) }
+        Self { node, device, start, out: Outgoing::new(usize::MAX, None) }
     }
 
     /// Gives the node its turn, `seconds` after the start.
@@ -96,7 +96,7 @@ fn decoded(message: &Message) -> Payload {
 
 #[test]
 fn births_repeat_the_wills_bd_seq_and_begin_seq_anew() {
-    let mut rig = Rig::new(None);
+    let mut rig = NodeRig::new(None);
     let will = decoded(&rig.node.connect(255));
     assert_eq!((will.seq, &will.metrics[0].value), (None, &Some(MetricValue::Long(255))));
     for _ in 0..2 {
@@ -113,7 +113,7 @@ fn births_repeat_the_wills_bd_seq_and_begin_seq_anew() {
 
 #[test]
 fn a_hasty_request_for_a_rebirth_is_put_off() {
-    let mut rig = Rig::new(None);
+    let mut rig = NodeRig::new(None);
     assert!(rig.announce(0).is_some() && rig.announce(0).is_none());
     rig.ask_for_rebirth();
     assert!(rig.announce(0).is_some());
@@ -123,7 +123,7 @@ fn a_hasty_request_for_a_rebirth_is_put_off() {
 
 #[test]
 fn an_older_state_is_ignored_even_in_the_next_session() {
-    let mut rig = Rig::new(Some("scada"));
+    let mut rig = NodeRig::new(Some("scada"));
     let born = (Reaction::None, Some(Announcement::Fresh));
     rig.ask_for_rebirth();
     assert_eq!((rig.state(false, 5), rig.announce(0)), (Reaction::None, None));
@@ -137,7 +137,7 @@ fn an_older_state_is_ignored_even_in_the_next_session() {
 
 #[test]
 fn a_new_alarm_goes_out_on_the_metrics_that_exist_and_gets_its_own_with_the_next_rebirth() {
-    let mut rig = Rig::new(None);
+    let mut rig = NodeRig::new(None);
     rig.announce(0);
     rig.raise("input_1");
     assert!(rig.is_set(2, "alarms/trip/active") && rig.metric(2, "alarms/trip/input_1").is_none());
@@ -154,7 +154,7 @@ fn a_new_alarm_goes_out_on_the_metrics_that_exist_and_gets_its_own_with_the_next
 
 #[test]
 fn on_a_slow_link_rebirths_for_new_alarms_take_a_twentieth_of_the_time() {
-    let mut rig = Rig::new(None);
+    let mut rig = NodeRig::new(None);
     rig.announce(0);
     rig.out.slow_rate = Some(rig.node.node.birth_bytes as f64 / 10.0);
     rig.raise("input_1");
@@ -163,7 +163,7 @@ fn on_a_slow_link_rebirths_for_new_alarms_take_a_twentieth_of_the_time() {
 
 #[test]
 fn a_device_lost_during_a_replay_turns_stale_at_once_and_dies_once() {
-    let mut rig = Rig::new(None);
+    let mut rig = NodeRig::new(None);
     rig.announce(0);
     let lost = rig.device.lose("no reply", rig.start).unwrap().events.remove(0);
     rig.event(&lost);
@@ -181,7 +181,7 @@ fn a_device_lost_during_a_replay_turns_stale_at_once_and_dies_once() {
 #[test]
 fn a_birth_fits_any_packet_limit_and_keeps_the_events() {
     for limit in [2048, 16_384, 32_768] {
-        let mut rig = Rig::new(None);
+        let mut rig = NodeRig::new(None);
         rig.out.max_size = limit;
         rig.announce(0);
         rig.raise("input_1");

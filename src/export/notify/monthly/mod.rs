@@ -14,7 +14,7 @@ use self::month::Month;
 use super::backoff::Backoff;
 use super::channel::send_and_note;
 use super::failure::FailureKind;
-use super::message::Message;
+use super::message::Notification;
 use crate::analysis::report::Period;
 use crate::config::{Destination, NotifyConfig};
 use crate::export::{SharedTargetHealth, Sources, report};
@@ -32,7 +32,7 @@ const UNREADABLE_RETRY: Duration = Duration::from_secs(600);
 /// For how long a recipient that the server puts off is tried, once the others have the mail.
 const PUT_OFF_PATIENCE: Duration = Duration::from_secs(86_400);
 
-struct Reporter {
+struct MonthlyReporter {
     config: NotifyConfig,
     public_url: Option<String>,
     sources: Sources,
@@ -45,7 +45,7 @@ pub async fn keep_reporting(
     sources: Sources,
     health: SharedTargetHealth,
 ) {
-    let (reporter, mut settled) = (Reporter { config, public_url, sources, health }, None);
+    let (reporter, mut settled) = (MonthlyReporter { config, public_url, sources, health }, None);
     loop {
         let last = Month::of(Time::now(), &reporter.sources.history.zone()).before();
         if settled != Some(last) {
@@ -63,7 +63,7 @@ pub async fn keep_reporting(
     }
 }
 
-impl Reporter {
+impl MonthlyReporter {
     /// A month of which nothing was seen is passed over: a wrong clock brings up any number of those.
     async fn send_what_is_owed(&self, last: Month) -> Result<()> {
         let Sources { journal, history, .. } = &self.sources;
@@ -82,7 +82,7 @@ impl Reporter {
     }
 
     /// Returns when the message has arrived, or never will.
-    async fn deliver(&self, message: &Message) {
+    async fn deliver(&self, message: &Notification) {
         let (mut destination, mut backoff, mut partly_sent) =
             (self.config.destination.clone(), Backoff::new(now()), None);
         while let Err(failure) = send_and_note(&destination, message, &self.health).await {

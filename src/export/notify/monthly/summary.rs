@@ -1,24 +1,24 @@
 //! A report as a message: a few lines for the inbox, and the whole page attached. Pure.
 
 use super::month::Month;
-use crate::analysis::report::{Figures, Report, Verdict};
-use crate::export::notify::message::Message;
+use crate::analysis::report::{Compliance, Figures, Report};
+use crate::export::notify::message::Notification;
 use crate::export::notify::wording::{counted, one_line};
 use crate::export::report::{Wording, heading, html};
 
 /// A line may name every set of a large plant.
 const LINE_BYTES: usize = 400;
 
-pub fn message(report: &Report, month: Month, public_url: Option<&str>) -> Message {
+pub fn message(report: &Report, month: Month, public_url: Option<&str>) -> Notification {
     let (_, preamble) = heading(report);
     let lines = preamble.into_iter().chain([output(&report.plant), upsets(report)]).chain(concerns(report));
-    Message {
+    Notification {
         site: report.site.clone(),
         headline: Wording(&report.period.zone).format(report.since, "Report for %B %Y"),
         details: lines.map(|line| one_line(&line, LINE_BYTES)).collect(),
         link: public_url.map(|page| format!("{page}#report?month={month}")),
         attachment: Some((format!("report-{month}.html"), html(report))),
-        ..Message::default()
+        ..Notification::default()
     }
 }
 
@@ -50,7 +50,7 @@ fn upsets(Report { plant, outages, tests, .. }: &Report) -> String {
 /// What somebody should act on.
 fn concerns(report: &Report) -> impl Iterator<Item = String> {
     let short = report.tests.iter().filter(|test| {
-        [test.on_load_within_10_seconds, test.held_30_percent_for_30_minutes].contains(&Verdict::NotMet)
+        [test.on_load_within_10_seconds, test.held_30_percent_for_30_minutes].contains(&Compliance::NotMet)
     });
     let due = report.devices.iter().flat_map(|set| {
         let due = set.service.iter().filter(|service| service.due == Some(true));

@@ -21,7 +21,7 @@ use crate::judge::{Admission, Answer, Decision, Verdict};
 use crate::link::{Order, Station};
 use crate::live::Cause;
 use crate::model::{Block, Moment, Side, now};
-use crate::plan::{Planner, Read, Reply, Step};
+use crate::plan::{GoodReply, Planner, Read, Step};
 
 const REPORT_EVERY: Duration = Duration::from_secs(1);
 
@@ -204,7 +204,7 @@ impl Poller {
                     self.station.reroute(read.device, side, at);
                 }
                 let (attention, changes) = self.station.ingest(read.device, block, at, read.lifetime);
-                let reply = Reply { block, changes: &changes, attention };
+                let reply = GoodReply { block, changes: &changes, attention };
                 if let Some(refused) = self.planner.answered(read, started, at.instant, reply) {
                     self.tell_of_refused(read.device, &refused);
                 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tracing::{error, warn};
 
-use super::Writer;
+use super::JournalWriter;
 use crate::store::journal::hush::Hush;
 use crate::store::journal::retention::Shed;
 use crate::store::journal::schema::Unsaved;
@@ -20,7 +20,7 @@ pub(super) struct Complaints {
     shed: (u64, u64),
 }
 
-impl Writer {
+impl JournalWriter {
     pub fn turn_away(&mut self, count: u64) {
         self.followers.turn_away(count);
         self.database.health.dropped += count;

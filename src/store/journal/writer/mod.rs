@@ -22,7 +22,7 @@ use super::query::Unreadable;
 use super::recorder::Recorder;
 use super::retention;
 use super::schema::{self, FILE_NAME, MIGRATIONS, Mark, Marks, Saved, Standings, Unsaved};
-use crate::live::Report;
+use crate::live::DeviceNews;
 use crate::model::{Event, Moment, Name, Standing};
 use crate::store::database::{Database, DiskError, DiskHealth, bytes_used};
 use crate::store::witness::Witness;
@@ -33,7 +33,7 @@ const PATIENCE: Duration = Duration::from_secs(1);
 const EXPIRE_EVERY: Duration = Duration::from_secs(3600);
 
 #[derive(Debug)]
-pub struct Writer {
+pub struct JournalWriter {
     folder: Folder,
     database: Database,
     site: Name,
@@ -62,7 +62,7 @@ pub struct Writer {
     pub shared_followers: Arc<Mutex<Followers>>,
 }
 
-impl Writer {
+impl JournalWriter {
     pub fn open(path: &Path, site: Name, policy: Policy) -> Result<Self, DiskError> {
         let (mut folder, mut database) = (Folder::new(path), Database::new(path.join(FILE_NAME), MIGRATIONS));
         let saved = match folder.claim().and_then(|()| database.with(|connection| schema::load(connection))) {
@@ -160,7 +160,7 @@ impl Writer {
         }
     }
 
-    pub fn accept(&mut self, Report { device, at, events, standing }: Report) {
+    pub fn accept(&mut self, DeviceNews { device, at, events, standing }: DeviceNews) {
         for mut event in events {
             self.number(&mut event, at);
             if event.change.raised().is_some_and(|alarm| alarm.class.trips()) {
@@ -287,7 +287,7 @@ impl Writer {
     }
 }
 
-impl Tended for Writer {
+impl Tended for JournalWriter {
     fn tend(&mut self) -> Duration {
         let now = Instant::now();
         let samples_due = self.recorder.collect(now, false, &mut self.unsaved);

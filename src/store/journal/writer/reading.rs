@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 use rusqlite::Connection;
 use tracing::error;
 
-use super::{PATIENCE, Writer};
+use super::{JournalWriter, PATIENCE};
 use crate::store::database::DiskError;
 use crate::store::journal::query::{self, Filter, Stored, Unreadable};
-use crate::store::journal::record::{self, Head, Part, Source};
+use crate::store::journal::record::{self, Head, Part, RecordSource};
 
-impl Writer {
+impl JournalWriter {
     fn read<T: Default>(
         &mut self,
         work: impl FnMut(&mut Connection) -> rusqlite::Result<T>,
@@ -79,7 +79,7 @@ impl Writer {
     }
 }
 
-impl Source for Writer {
+impl RecordSource for JournalWriter {
     type Error = Unreadable;
 
     fn events(&mut self, filter: &Filter) -> Result<Vec<Stored>, Unreadable> {
