@@ -144,8 +144,7 @@ impl Attempt {
         let [min_load_percent, mean_load_percent, max_load_percent] = ends_and_mean(self.load);
         Run {
             start: self.start.time,
-            // The wall clock may have been set back meanwhile.
-            end: self.end.map(|end| end.time.max(self.start.time)),
+            end: self.end.map(|end| end.ending(self.start)),
             cause: self.cause,
             outcome: self.outcome(),
             seconds_to_load: self.to_load.map(|(seconds, _)| rounded(seconds, 2)),

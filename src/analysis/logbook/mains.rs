@@ -81,6 +81,7 @@ impl Mains {
     /// Ends the outage where it was last seen.
     pub fn close(&mut self) -> Option<Outage> {
         let outage = self.outage()?;
-        Some(Outage { end: Some(self.failure.take()?.last_seen.time.max(outage.start)), ..outage })
+        let MainsFailure { first_seen, last_seen, .. } = self.failure.take()?;
+        Some(Outage { end: Some(last_seen.ending(first_seen)), ..outage })
     }
 }

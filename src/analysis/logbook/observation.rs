@@ -162,6 +162,13 @@ impl Stamp {
         Self { time: Time(self.time.0 - (seconds * 1000.0) as i64), clock: self.clock - seconds }
     }
 
+    /// Its time, as the end of what began at `start`. If the wall clock has been set back to before
+    /// that, it is what the clock would otherwise have shown.
+    pub fn ending(self, start: Self) -> Time {
+        let length = (self.clock - start.clock).max(0.0);
+        if self.time < start.time { start.earlier(-length).time } else { self.time }
+    }
+
     /// The most time that can have passed: only the wall clock goes on while a PC is suspended.
     pub fn seconds_since(self, earlier: Self) -> f64 {
         (self.clock - earlier.clock).max(self.time.seconds() - earlier.time.seconds())

@@ -200,7 +200,16 @@ fn a_clock_step_changes_no_length() {
     bench.crank(2.0).with(|set| set.time.0 -= 7_200_000).carry(0.0, 2.0).carry(100.0, 900.0).stand(200.0);
     let [run] = runs(&bench);
     assert_eq!((run.seconds_to_load, run.loaded_seconds, run.energy_kwh), (Some(4.0), 900.0, Some(25.0)));
-    assert!(run.end >= Some(run.start));
+    assert_eq!(run.end, Some(run.start.plus(Duration::from_secs(2 + 2 + 900))));
+}
+
+#[test]
+fn an_outage_keeps_its_length_when_the_clock_is_set_back() {
+    let mut bench = bench();
+    bench.with(|set| set.mains = Some(false)).stand(10.0).with(|set| set.time.0 -= 7_200_000).stand(20.0);
+    let entries = entries(bench.with(|set| set.mains = Some(true)).stand(5.0));
+    let (start, end) = entries[0].span();
+    assert_eq!(end, Some(start.plus(Duration::from_secs(30))));
 }
 
 #[test]

@@ -70,6 +70,20 @@ fn what_waits_in_memory_is_served_with_the_file_and_not_yet_written() {
 }
 
 #[test]
+fn news_of_a_run_is_written_within_seconds_however_much_came_before() {
+    let folder = TempDir::new().unwrap();
+    let mut writer = writer(&folder);
+    for _ in 0..100 {
+        writer.accept(Batch { news: true, ..Batch::default() });
+        writer.tend();
+    }
+    writer.flush();
+    writer.accept(batch([(NEW_YEAR, 100.0, 45.0)]));
+    writer.accept(Batch { news: true, ..Batch::default() });
+    assert!(writer.tend() <= Duration::from_secs(5));
+}
+
+#[test]
 fn a_failing_disk_is_reported_and_loses_nothing() {
     let folder = TempDir::new().unwrap();
     let mut writer = HistoryWriter::new(&folder.path().join("state"), config(), Batch::default());

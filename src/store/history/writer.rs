@@ -24,10 +24,9 @@ pub const WRITE_EVERY: Duration = Duration::from_secs(300);
 const RETRY: Duration = Duration::from_secs(10);
 const EXPIRE_EVERY: Duration = Duration::from_secs(3600);
 
-/// News of a run is written at once, so that the tools have it. A chattering breaker must not wear
-/// out the flash, so there may be this many such writes in a row, and one more for each rest.
-const MOST_PROMPT_WRITES: u32 = 30;
-const PROMPT_REST: Duration = Duration::from_secs(1800);
+/// News of a run is written promptly, so that the tools have it and a power cut does not lose it.
+/// A chattering breaker must not wear out the flash, so such a write keeps this far from the last.
+const NEWS_PAUSE: Duration = Duration::from_secs(5);
 
 /// About 25 MB, or 20 hours of eight sets.
 const MOST_UNSAVED: usize = 10_000;
@@ -42,8 +41,6 @@ pub struct HistoryWriter {
     write_at: Option<Instant>,
     written_at: Option<Instant>,
     expire_at: Instant,
-    /// When the allowance of prompt writes will be whole again.
-    rested_at: Instant,
     full: bool,
     overflowing: bool,
     pub shared_health: Arc<Mutex<DiskHealth>>,
@@ -61,7 +58,6 @@ impl HistoryWriter {
             config,
             written_at: None,
             expire_at: now,
-            rested_at: now,
             full: false,
             overflowing: false,
             shared_health: Arc::default(),
@@ -69,14 +65,13 @@ impl HistoryWriter {
     }
 
     pub fn accept(&mut self, batch: Batch) {
-        let now = Instant::now();
-        let prompt = batch.news
-            && self.database.health.problem.is_none()
-            && self.rested_at < now + PROMPT_REST * MOST_PROMPT_WRITES;
-        if prompt {
-            (self.write_at, self.rested_at) = (Some(now), self.rested_at.max(now) + PROMPT_REST);
+        let is_prompt = batch.news && self.database.health.problem.is_none();
+        let pause = if is_prompt { NEWS_PAUSE } else { WRITE_EVERY };
+        let due = self.written_at.map_or_else(Instant::now, |last| last + pause);
+        let planned = self.write_at.get_or_insert(due);
+        if is_prompt {
+            *planned = due.min(*planned);
         }
-        self.write_at.get_or_insert(self.written_at.map_or(now, |last| last + WRITE_EVERY));
         self.unsaved.append(batch);
         self.bound_memory();
     }
