@@ -1,5 +1,5 @@
 """Runs a mixed plant through faults of its links, its broker, its clock and its journal, and through reloads and kills.
-It fails on an event that is lost or false, on a trip that is not told, and on growth."""
+It fails on an event that is lost or false, on a trip that is not told, on a wrong run log, and on growth."""
 
 import argparse
 import os
@@ -71,7 +71,9 @@ def main() -> None:
         soak.run(options.minutes * 60)
         tally = judge(soak, arrivals, hook)
         print(f"Upsets: {dict(soak.upsets)}\nEvents: {dict(tally)}")
-    failed = not tally["matched"] or any(count for name, count in tally.items() if name.isupper())
+    failed = not (tally["matched"] and tally["runs matched"]) or any(
+        count for name, count in tally.items() if name.isupper()
+    )
     sys.exit("the soak failed" if failed else 0)
 
 

@@ -1,4 +1,4 @@
-"""Toggles alarms on a mixed plant, and meanwhile upsets its links, its broker, its clock and the service."""
+"""Toggles alarms and engines on a mixed plant, and meanwhile upsets its links, broker, clock and service."""
 
 import random
 import signal
@@ -34,6 +34,9 @@ BROKER_RATE = 60
 
 # The wall clock steps by whole days, so that an event's true time can be told.
 DAY = 86400
+
+# The seconds for which a set is left to run, or to rest: longer than a few upsets in a row can hide it.
+SPELL = (45, 90)
 
 Key = tuple[str, str, str]
 
@@ -75,6 +78,8 @@ class Soak:
     dice: random.Random
     # The times at which each alarm was toggled, beginning with a raise.
     toggles: dict[Key, list[float]] = field(default_factory=lambda: defaultdict(list))
+    # For each device, the next directive for its engine, and when that is due.
+    timetable: dict[str, tuple[str, float]] = field(default_factory=dict)
     # When a plant, or with "" the service, could not be read.
     blind: list[tuple[str, float, float]] = field(default_factory=list)
     upsets: Counter[str] = field(default_factory=Counter)
@@ -91,7 +96,15 @@ class Soak:
                 verb = "clear" if len(times) % 2 else "raise"
                 times.append(seconds(plant.simulator.tell(f"{verb} {device} {class_} {alarm}")["time"]))
                 plant.simulator.tell(f"ack {device}")
+            self.drive(plant, device)
             time.sleep(0.1)
+
+    def drive(self, plant: Plant, device: str) -> None:
+        name = plant.prefix + device
+        verb, due = self.timetable.setdefault(name, ("stop", time.time() + self.dice.uniform(0, SPELL[0])))
+        if time.time() >= due:
+            plant.simulator.tell(f"{verb} {device}")
+            self.timetable[name] = ("start" if verb == "stop" else "stop", time.time() + self.dice.uniform(*SPELL))
 
     def during(self, begin: Callable[[], object], end: Callable[[], object], blinds: str | None = None) -> None:
         began = time.time()

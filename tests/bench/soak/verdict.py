@@ -1,4 +1,5 @@
-"""Compares what the simulator did with what the historian and the webhook received. A fault is counted in capitals."""
+"""Compares what the simulator did with what the historian and the webhook received, and with the run log.
+A fault is counted in capitals."""
 
 import sqlite3
 import statistics
@@ -6,6 +7,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import closing, suppress
+from itertools import zip_longest
 from typing import Any
 
 from bench.soak.upsets import ALARMS, DAY, Key, Soak, hold
@@ -15,9 +17,12 @@ from rig.hook import Hook
 # An HGM9420 takes one request each half second, and has five alarm fields to be read after an outage.
 RECOVERY = 5.0
 
+# A simulated set stops within this many seconds of being told to.
+WINDING_DOWN = 20
 
-def true_time(event: Any) -> float:
-    stamp = seconds(event["time"])
+
+def true_time(text: str) -> float:
+    stamp = seconds(text)
     return stamp - DAY * round((stamp - time.time()) / DAY)
 
 
@@ -38,7 +43,7 @@ def compare(soak: Soak, events: list[Any]) -> Counter[str]:
     for event in events:
         # A self-locked bit may rise with no name behind it, if its alarm came and went unseen.
         if event["kind"] == "alarm" and not (event["alarm"] == "unidentified" and event["class"] in dict(ALARMS)):
-            key, at = (event["device"], event["class"], event["alarm"]), true_time(event)
+            key, at = (event["device"], event["class"], event["alarm"]), true_time(event["time"])
             parity = 0 if event["edge"] == "raised" else 1
             causes = [n for n, when in enumerate(soak.toggles.get(key, [])) if n % 2 == parity and when <= at + 0.002]
             last = seen[key][-1] if seen[key] else -1
@@ -63,6 +68,34 @@ def compare(soak: Soak, events: list[Any]) -> Counter[str]:
     return tally
 
 
+def is_row_of(soak: Soak, row: Any, run: list[str | None]) -> bool:
+    """Each end may be out by the time that it takes to read the set, or by what the row says that it did not see."""
+
+    def agree(logged: str | None, true: str | None) -> bool:
+        if logged is None or true is None:
+            return logged == true
+        earlier, later = sorted([true_time(logged), seconds(true)])
+        return was_blind(soak, row["device"], earlier, later) or later - earlier <= row["unseen_seconds"]
+
+    return agree(row["start"], run[0]) and agree(row["end"], run[1])
+
+
+def compare_runs(soak: Soak) -> Counter[str]:
+    """Each run of the simulator must be one row of the run log."""
+    tally: Counter[str] = Counter()
+    for plant in soak.plants:
+        for device, runs in plant.simulator.tell("runs")["runs"].items():
+            rows = soak.service.get(f"/api/runs?device={plant.prefix}{device}")
+            rows.sort(key=lambda row: true_time(row["start"]))
+            for row, run in zip_longest(rows, runs):
+                if row and run and is_row_of(soak, row, run):
+                    tally["runs matched"] += 1
+                else:
+                    tally["RUNS WRONG"] += 1
+                    print("run:", plant.prefix + device, run, row and {**row, "trips": len(row["trips"])})
+    return tally
+
+
 def first_arrivals(arrivals: list[Any], tally: Counter[str]) -> list[Any]:
     first: dict[int, Any] = {}
     for event in arrivals:
@@ -76,7 +109,7 @@ def first_arrivals(arrivals: list[Any], tally: Counter[str]) -> list[Any]:
 
 def judge(soak: Soak, arrivals: Callable[[], list[Any]], hook: Hook) -> Counter[str]:
     soak.service.await_online()
-    time.sleep(hold("gw-"))
+    time.sleep(WINDING_DOWN + hold("gw-"))
     last = soak.service.get("/healthz")["last_event"]
     with suppress(TimeoutError):
         wait_for(lambda: any(event["id"] >= last for event in arrivals()), "the last event", 120)
@@ -96,6 +129,8 @@ def judge(soak: Soak, arrivals: Callable[[], list[Any]], hook: Hook) -> Counter[
     with suppress(TimeoutError):
         wait_for(lambda: not untold(), "the last trip to be told", 120)
     tally.update(trips=len(trips), UNTOLD=len(untold()))
+
+    tally.update(compare_runs(soak))
 
     samples = soak.lives[-1]
     third = max(1, len(samples) // 3)
