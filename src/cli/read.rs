@@ -116,7 +116,7 @@ async fn read_once(args: &ReadArgs, bus: Arc<Bus>, device: &Device) -> Result<Vi
             let mut client = modbus::Client::new(&bus.config);
             let explain = |error: modbus::RequestError| anyhow!(error.explain(link));
             heed(modbus::examine(&station, &mut client).await.map_err(explain)?, args)?;
-            let refused = modbus::read_whole(&station, &mut client).await.map_err(explain)?;
+            let refused = with_notice(modbus::read_whole(&station, &mut client)).await.map_err(explain)?;
             if !refused.is_empty() {
                 remark(&format!(
                     "warning: it refuses words {}, whose points are absent",
@@ -275,4 +275,14 @@ fn render(args: &ReadArgs, device: &DeviceConfig, view: &View) -> Result<String>
         [word.to_string(), hex(word), format!("({} alarms)", field.class), String::new()]
     });
     Ok(text + &table(["At", "Words", "Key", "Value"], alarms.chain(points)))
+}
+
+/// Says that a read is still going on, if it takes so long that it may seem to hang.
+async fn with_notice<T>(reading: impl Future<Output = T>) -> T {
+    let mut reading = std::pin::pin!(reading);
+    if let Ok(result) = tokio::time::timeout(Duration::from_secs(10), &mut reading).await {
+        return result;
+    }
+    remark("still reading; a slow line, or a controller that refuses some words, can take a few minutes");
+    reading.await
 }
