@@ -129,7 +129,7 @@ fn wiring(section: &BusSection, folder: &Path) -> Result<BusConfig> {
     let (registration, allow_from) = (section.registration.clone(), section.allow_from.as_deref());
     let fittings = Fittings::given(&links, section.silence, section.rts, registration, allow_from)?;
 
-    // Beside a link that carries RTU frames, one with Modbus TCP is taken to have no line behind it.
+    // If one route carries RTU frames and the other Modbus TCP, the line settings are for the RTU one.
     let has_line = |link: &Link| !link.is_network() || links.iter().all(|link| link.is_network());
     let by = |link: &Link| BusConfig {
         timeout,
@@ -151,9 +151,9 @@ struct Checker<'a> {
     links: HashMap<Link, Usage>,
 }
 
-/// What the buses so far have made of one link.
+/// How the buses checked so far use one link.
 struct Usage {
-    /// As the first of them has it.
+    /// The settings that the first such bus gave it.
     route: Route,
     /// How many have it as their main link.
     buses: usize,

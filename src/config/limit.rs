@@ -78,7 +78,7 @@ impl LimitSection {
         Ok(Rule { key: self.key.as_str().into(), bound, delay, only_while: self.only_while })
     }
 
-    /// The places of the devices that it names, or else of all that have its data.
+    /// The indices of the devices that it names, or else of all that have the points it needs.
     fn choose(&self, devices: &[&mut DeviceConfig]) -> Result<BTreeSet<usize>> {
         let has = |place: usize, key: &str| devices[place].profile.points.contains_key(key);
         let knows_engine = |place: &usize| self.only_while.is_none() || has(*place, RUNNING);

@@ -1,4 +1,4 @@
-//! The config file, checked. `file` holds it as written; the types here cannot hold a mistake.
+//! The config file, checked. `file` holds it as written; the types here hold only values that passed.
 
 mod bus;
 mod device;
@@ -58,6 +58,7 @@ pub struct Config {
     pub buses: Vec<BusConfig>,
 }
 
+/// How long the journal keeps events, and how large it and the backlog may grow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Storage {
     pub retention: Duration,

@@ -15,7 +15,7 @@ use super::{Surroundings, bounded, topic_level};
 use crate::input::{Secret, read_secret, unknown};
 use crate::model::{AlarmClass, Name};
 
-/// Somebody to tell.
+/// One target of notifications: a webhook or a list of mail addresses.
 #[derive(Clone, Debug, PartialEq)]
 pub struct NotifyConfig {
     pub name: Name,
@@ -76,6 +76,7 @@ pub enum Topic {
     Other(Trouble),
 }
 
+/// What a target can be told of besides alarms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
 pub enum Trouble {
@@ -297,7 +298,7 @@ fn mailbox(text: &str) -> Result<Mailbox> {
     })
 }
 
-/// The keys count before what the URL holds.
+/// `username` and `password_file` override a login in the URL.
 fn login(section: &NotifySection, url: &Url, at: &Surroundings) -> Result<Option<(String, Secret)>> {
     let decoded = |part: &str| percent_decode_str(part).decode_utf8_lossy().into_owned();
     let from_file = section.password_file.as_ref().map(|path| read_secret(&at.credential(path)));

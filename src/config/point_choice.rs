@@ -1,4 +1,4 @@
-//! `mqtt.points`: which points are worth their bytes on a paid link.
+//! `mqtt.points`: which points are published. Fewer of them save data on a metered link.
 
 use anyhow::{Context, Result, ensure};
 

@@ -28,9 +28,9 @@ pub struct Fittings {
     /// The least quiet between two frames.
     pub silence: Duration,
     pub rts: Option<Rts>,
-    /// What a caller must open with.
+    /// The text that a modem must send first when it dials in.
     pub registration: Option<Secret>,
-    /// Whence calls are taken; from anywhere if it is empty.
+    /// The networks from which a modem may dial in. Empty allows all.
     pub allow_from: Vec<IpNet>,
     /// How long to wait for the first call, if longer than for any connection.
     pub call_patience: Option<Duration>,

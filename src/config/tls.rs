@@ -24,7 +24,7 @@ pub type Certificates = Vec<CertificateDer<'static>>;
 #[derive(Clone, Debug)]
 pub struct Identity(Arc<CertifiedKey>);
 
-/// How to check the broker, and how to prove ourselves to it.
+/// How to check a server (broker, webhook or mail relay), and how to prove ourselves to it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ClientTls {
     pub authorities: Certificates,

@@ -95,7 +95,7 @@ fn lapse_limit(lapse: Lapse) -> Limit {
     Limit::new(lapse.alarm(), &text, None)
 }
 
-/// Each is called after its service, or after its place where that gives no name of its own.
+/// Each is named after its service, or numbered if that name has no ASCII letter or is already taken.
 fn service_limits(services: &[Maintenance]) -> impl Iterator<Item = Limit> {
     let slugs = Vec::from_iter(services.iter().map(|service| slug(&service.name)));
     services.iter().enumerate().map(move |(place, service)| {

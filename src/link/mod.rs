@@ -16,7 +16,7 @@ use crate::live::{Bus, Cause, Device, DeviceNews};
 use crate::model::{Block, Change, Moment, Outcome, Side, now};
 use crate::profile::Write;
 
-/// An order that could not go out in this time is refused: its sender's world has moved on.
+/// An order that could not go out in this time is refused, as it may no longer be wanted.
 const ORDER_LIFETIME: Duration = Duration::from_secs(5);
 
 /// A remote command on its way to a bus's task.
@@ -29,7 +29,7 @@ pub struct Order {
     pub receipt: oneshot::Sender<(Outcome, String)>,
 }
 
-/// A bus's task's ties to the rest of the service.
+/// What the task that serves one bus works with: its devices, its incoming commands and its event sink.
 pub struct Station {
     pub bus: Arc<Bus>,
     pub orders: mpsc::Receiver<Order>,

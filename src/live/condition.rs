@@ -6,7 +6,7 @@ use strum::{IntoStaticStr, VariantArray};
 use super::View;
 use crate::model::AlarmClass;
 
-/// The first that applies counts. Blindness comes first, since what else is known may be out of date.
+/// The first that applies counts. Offline and stalled come first, as the alarms may then be out of date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, IntoStaticStr, VariantArray)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]

@@ -39,7 +39,7 @@ pub struct DeviceNews {
     pub device: Arc<Device>,
     pub at: Moment,
     pub events: Vec<Event>,
-    /// The device's standing after those events.
+    /// What stands after those events, such as active alarms and latches.
     pub standing: Arc<Standing>,
 }
 
@@ -81,7 +81,7 @@ impl Device {
         Arc::new(Self { config, state: state.into() })
     }
 
-    /// What to make of `block`, which came in the reply `padded`. Only one that is believed may be given to `ingest`.
+    /// Judges `block`, the wanted part of the reply `padded`. Only a believed one may go to `ingest`.
     pub fn judge(&self, block: Block, padded: Block, now: Instant) -> Verdict {
         if !self.config.check_replies {
             return Verdict::Believe;
@@ -95,7 +95,7 @@ impl Device {
         self.state.lock().judge.stumble(now);
     }
 
-    /// The words that would settle a doubt. Ask once for each request that is to be made.
+    /// The words that the judge wants read next, to check a doubtful reply. Call it once per request.
     pub fn next_read(&self) -> Option<Span> {
         self.state.lock().judge.next_read()
     }
@@ -139,7 +139,7 @@ impl Device {
         report
     }
 
-    /// Notes that it is read by this route. Only a change gives a report.
+    /// Notes that it is read by this route. Only a change of route gives an event.
     pub fn reroute(self: &Arc<Self>, side: Side, link: &Link, at: Moment) -> Option<DeviceNews> {
         let mut state = self.state.lock();
         let findings = state.detector.reroute(side, at.time);

@@ -9,7 +9,8 @@ use crate::profile::Profile;
 /// A trip record's minute, and time for the journal to fetch it.
 const KEPT: Duration = Duration::from_secs(65);
 
-/// A longer pause between two reads is a gap. It counts as `GAP_COUNTS`, so the minute before it is kept.
+/// A longer pause between two reads is a gap. A gap ages the kept reads by only `GAP_COUNTS`, so the minute
+/// before an outage survives it.
 const GAP: Duration = Duration::from_secs(10);
 const GAP_COUNTS: Duration = Duration::from_secs(1);
 

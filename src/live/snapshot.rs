@@ -40,6 +40,7 @@ pub struct ActiveAlarm {
     pub since: Time,
 }
 
+/// What describes a device's points: their texts, units and limits, without values.
 #[derive(Debug, Serialize)]
 pub struct Meta<'a> {
     site: &'a str,

@@ -11,6 +11,7 @@ use crate::model::symptom::MAINS;
 use crate::model::{Bit, Classes, Moment, Span, Standing, Value, Values, Words};
 use crate::profile::{Form, Point, Profile};
 
+/// A device's words, and what is needed to decide which of its points have a value.
 #[derive(Clone, Debug)]
 pub(super) struct Readings {
     pub profile: Arc<Profile>,
@@ -40,7 +41,7 @@ impl Readings {
         point.module.is_none_or(|module| self.modules_seen & (1 << module) != 0)
     }
 
-    /// Whether its module has failed, or has nothing to tell just now.
+    /// Whether the point's module has failed, or is an intermittent one that now shows no data.
     fn is_dark(&self, point: &Point, now: Instant) -> bool {
         let Some(module) = point.module.map(|module| &self.profile.modules[module]) else { return false };
         let is_set = |bit: Bit| {
@@ -99,7 +100,7 @@ impl View {
         self.readings.reading(index, self.at.instant)
     }
 
-    /// A number as a consumer that sums its rises must have it: a counter does not fall back.
+    /// The point's number, but a counter never steps back, so that a consumer can sum its rises.
     pub fn total(&self, index: usize) -> Option<f64> {
         let value = self.reading(index)?.0.number()?;
         Some(self.readings.counter(index).map_or(value, Counter::total))

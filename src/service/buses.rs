@@ -73,7 +73,7 @@ impl Buses {
         self.desks.subscribe()
     }
 
-    /// Makes the running buses those of `configs`. An unchanged one never notices.
+    /// Makes the running buses those of `configs`. An unchanged one runs on undisturbed.
     pub async fn apply(&mut self, configs: &[BusConfig]) -> Vec<Arc<Bus>> {
         let wanted: HashMap<&String, &BusConfig> =
             configs.iter().map(|config| (&config.name, config)).collect();
@@ -111,7 +111,7 @@ impl Buses {
         configs.iter().map(|config| self.running[&config.name].bus.clone()).collect()
     }
 
-    /// Each device's standing, once what these configs could never end has been withdrawn.
+    /// Each device's standing, after withdrawing the alarms that no read under these configs could clear.
     async fn standings_under(&self, configs: &[BusConfig]) -> HashMap<Name, Arc<Standing>> {
         let devices = configs.iter().flat_map(|bus| &bus.devices);
         let devices: HashMap<_, _> = devices.map(|device| (&device.name, device)).collect();

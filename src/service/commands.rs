@@ -47,7 +47,7 @@ pub struct CommandSocket {
     _listening: JoinSet<()>,
 }
 
-/// A socket's path may be only 107 bytes long, but an open folder has a short name.
+/// A socket's path may be only 107 bytes long, so it goes through the folder's file descriptor.
 fn inside(folder: &File) -> PathBuf {
     format!("/proc/self/fd/{}/{SOCKET_NAME}", folder.as_raw_fd()).into()
 }

@@ -38,7 +38,7 @@ pub fn init(output: impl Write + Send + 'static) -> WorkerGuard {
         registry.with(layer.event_format(journald::EntryFormat)).init();
         return guard;
     }
-    // Each message says all that its fields do.
+    // Plain lines leave the fields out, as each message repeats them.
     let message = debug_fn(|writer, field, value| match field.name() {
         "message" => writer.write_str(&printable(&format!("{value:?}"))),
         _ => Ok(()),

@@ -37,6 +37,7 @@ pub struct Backlog {
     health: Arc<Mutex<DiskHealth>>,
 }
 
+/// The backlog's own thread's state: the file, and the updates not yet written to it.
 #[derive(Debug)]
 struct Spool {
     database: Database,
@@ -227,8 +228,8 @@ impl Tended for Spool {
         if self.write_at.is_some_and(|at| at <= Instant::now()) {
             self.write();
         }
-        // A fault is over when the file takes a write, which may otherwise not come for months.
-        // A full disk may take that small write and still refuse values, so theirs has the last word.
+        // A test write finds out when a fault is over, as the next real one may be months away.
+        // A full disk may take it and still refuse values, so it is skipped while real writes are tried.
         let idle = self.write_at.is_none() && self.failed_at.is_none_or(|at| at.elapsed() >= GATHER * 2);
         if idle && self.database.health.problem.is_some() {
             let touch = |connection: &mut Connection| {

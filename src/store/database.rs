@@ -54,7 +54,7 @@ pub struct DiskHealth {
     /// Why the last write failed, until one succeeds.
     pub problem: Option<String>,
     pub bytes: u64,
-    /// Events or messages of values that the broker has yet to get, or minutes that the disk has.
+    /// Events or updates that the broker has yet to get. For the history, minutes not yet written.
     pub waiting: u64,
     /// Those given up for lack of room.
     pub dropped: u64,

@@ -12,6 +12,7 @@ use tokio::sync::oneshot;
 /// The most jobs between two calls of `tend`.
 const BATCH: usize = 256;
 
+/// The state that a `Worker` thread owns.
 pub trait Tended: Send + 'static {
     /// Does what is due after a batch of jobs, and says how soon to be called again at the latest.
     fn tend(&mut self) -> Duration;

@@ -34,7 +34,7 @@ struct HistoryApi {
     lane: Lane,
 }
 
-/// What these routes take. A parameter that is empty counts as not given.
+/// The query parameters of these routes. One of the text fields that is empty counts as not given.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 struct HistoryTerms {

@@ -14,7 +14,7 @@ use crate::profile::DeviceKind;
 
 #[derive(Debug, Deserialize)]
 struct PlantTerms {
-    /// The set of which every value is wanted. Of the others, only core and recorded values are given.
+    /// The set of which every value is wanted. Other sets give only their core and recorded values.
     detail: Option<String>,
 }
 

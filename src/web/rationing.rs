@@ -1,4 +1,4 @@
-//! Bounds the work and the memory that clients can ask for: one answer is built at a time, and those
+//! Bounds the work and the memory that clients can ask for: each lane builds one answer at a time, and those
 //! still being sent share a fixed allowance.
 
 use std::sync::Arc;
@@ -13,6 +13,7 @@ const ALLOWANCE: usize = 32 << 20;
 pub type Refusal = (StatusCode, String);
 pub type HttpAnswer = Result<Response, Refusal>;
 
+/// A queue of requests that take turns, with its own allowance of bytes. Lanes do not wait for each other.
 #[derive(Clone, Debug)]
 pub struct Lane {
     turn: Arc<Semaphore>,

@@ -129,7 +129,7 @@ impl Gateways {
                     station.lose(index, &cause, at);
                 }
                 None => {
-                    // No twin has contradicted its last words, and they may tell why it fell silent.
+                    // No second gateway contradicted the held frames, and they may tell why it fell silent.
                     for (start, words) in std::mem::take(&mut gateway.unsure) {
                         self.weigh(station, index, Block { start, words: &words }, at);
                     }

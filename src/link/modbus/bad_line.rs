@@ -1,4 +1,4 @@
-//! A poller on a line that loses, delays, repeats, damages, fills, zeroes and replays its replies.
+//! Tests a poller on a line that loses, delays, repeats, damages, fills, zeroes and replays its replies.
 //! Time is paused, so minutes take moments.
 
 use std::collections::BTreeSet;

@@ -1,4 +1,4 @@
-//! A poller behind gateways that wake slowly, on controllers that need silence, and with a fallback.
+//! Tests a poller behind gateways that wake slowly, on controllers that need silence, and with a fallback.
 //! Time is paused, so minutes take moments.
 
 use std::sync::Arc;

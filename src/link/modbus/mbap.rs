@@ -12,7 +12,7 @@ pub const HEADER: usize = 7;
 /// The header, the function and one byte more tell a frame's length.
 const TELLING: usize = HEADER + 2;
 
-/// A reply can be this many requests late. Older ids are accidents of other bytes.
+/// A reply can be this many requests late. What looks like an older id is taken for noise.
 const LATEST: u16 = 1024;
 
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -105,7 +105,7 @@ impl Length {
         self.stated == self.real
     }
 
-    /// Whether both are wrong in the same way, as they are by a gateway's habit and not by damage.
+    /// Whether both are wrong in the same way, which points to a gateway's quirk rather than to damage.
     pub fn errs_like(self, other: Self) -> bool {
         let excess = |length: Self| length.stated.wrapping_sub(length.real);
         let is_swapped = |length: Self| length.stated.swap_bytes() == length.real;

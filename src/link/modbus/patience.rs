@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-/// How long a gateway that has never been heard may be deaf before it is held against its devices.
+/// How long a gateway that has never answered may stay silent before its devices' timeouts count.
 const FIRST_WARM_UP: Duration = Duration::from_secs(3);
 
 /// The longest that a silent connection is kept, and so the longest warm-up that can be learnt.
@@ -14,7 +14,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(30);
 /// A warm-up is not quite the same each time.
 const MARGIN: Duration = Duration::from_secs(1);
 
-/// This many devices can hardly be dead by chance.
+/// If this many units in a row are silent, the connection is the likelier fault.
 const SILENT_UNITS: usize = 4;
 
 #[derive(Debug)]

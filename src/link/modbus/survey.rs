@@ -42,7 +42,7 @@ pub fn survey(bytes: &[u8], request: &[u8], echoes: bool) -> Survey {
             continue;
         }
         let looks_like_reply = if reading { rest.starts_with(&header) } else { rest.starts_with(request) };
-        // Frames found inside an unfinished reply or echo would be accidents of its data.
+        // Stop here: data inside an unfinished reply or echo could look like a frame by chance.
         if (looks_like_reply && rest.len() < reply_len)
             || request.starts_with(rest) && rest.len() < request.len()
         {

@@ -34,7 +34,7 @@ const HUSH: Duration = Duration::from_secs(3600);
 
 pub struct Switchboard {
     calls: Arc<Calls>,
-    /// Dropping it closes the port.
+    /// The task that accepts calls. Dropping it closes the port.
     _operator: JoinSet<()>,
 }
 

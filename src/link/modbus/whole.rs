@@ -12,7 +12,7 @@ use crate::plan::{FAILURES_TO_OFFLINE, Lengths, doubt, halves, whole_map};
 
 const LIFETIME: Duration = Duration::from_secs(3600);
 
-/// Each try at words that are met with silence costs timeouts, so those are not narrowed down further.
+/// An unanswered span of at most this many words is not halved again, as each try costs a timeout.
 const ROUGH: usize = 30;
 
 struct WholeReader<'a> {
@@ -22,7 +22,7 @@ struct WholeReader<'a> {
     ready: Instant,
 }
 
-/// Asks the station's first device the questions by which it shows its model, and returns the outcome.
+/// Checks that the station's first device is the model that the config names.
 pub async fn examine(station: &Station, client: &mut Client) -> Result<Decision, RequestError> {
     let profile = &station.bus.devices[0].config.profile;
     let mut reader = WholeReader::new(station, client);
@@ -49,7 +49,7 @@ pub async fn read_whole(station: &Station, client: &mut Client) -> Result<Vec<Sp
         let Err(error) = reader.read(span, tries).await else { continue };
         let refused = error.cause() == Cause::Refused;
         if !refused {
-            // Only a device that still answers can be blamed for its words.
+            // If the device itself has gone, fail instead of listing its words as missing.
             reader.read(profile.probe(), FAILURES_TO_OFFLINE).await?;
         }
         let tries = if refused { tries } else { 1 };

@@ -1,4 +1,4 @@
-//! The history of a service that may or may not be running.
+//! Opens the history's file directly, whether or not the service is running.
 
 use std::path::Path;
 
@@ -15,7 +15,7 @@ use crate::store::database::{Database, DiskError, make_folder, open_to_read};
 #[derive(Debug)]
 pub struct Archive {
     connection: Connection,
-    /// Only the logbooks.
+    /// The saved logbooks, which hold the runs still under way. The rest of the batch is empty.
     pub(super) open: Batch,
 }
 
@@ -41,7 +41,7 @@ impl Archive {
         written.filter(|written| (now.minus(WRITE_EVERY * 2)..now).contains(written))
     }
 
-    /// Makes a new history of `batches`, each kept in the tiers that it names.
+    /// Makes a new history of `batches`, each kept at the resolutions paired with it.
     pub fn create(
         folder: &Path,
         mut batches: impl Iterator<Item = (Batch, &'static [Resolution])>,

@@ -112,7 +112,7 @@ impl History {
         self.writer.ask(|writer| writer.read(query)).await
     }
 
-    /// Waits until every set is in sight, and what its counters gained in a gap has been booked.
+    /// Waits until every set is being read, and what its counters gained in a gap has been booked.
     pub async fn caught_up(&self) {
         while !self.sampler.ask(|sampler| sampler.is_caught_up()).await {
             tokio::time::sleep(RETRY).await;

@@ -1,4 +1,4 @@
-//! The thread that looks at every device a few times a second. It never touches the disk, so a slow
+//! The thread that looks at every device about twice a second. It never touches the disk, so a slow
 //! one leaves no gap in the history.
 
 use std::collections::BTreeMap;
@@ -31,7 +31,7 @@ pub struct HistorySampler {
     pub enabled: bool,
     plant: watch::Receiver<Arc<Plant>>,
     tracks: BTreeMap<Name, Track>,
-    /// Those that a restart left, until the plant shows whose they are.
+    /// The logbooks saved before the restart, until each is matched to a device of the plant.
     unclaimed: Logbooks,
     batch: Batch,
     last_look: Option<Moment>,

@@ -105,7 +105,7 @@ pub fn load_logbooks(connection: &Connection) -> rusqlite::Result<Logbooks> {
     }))
 }
 
-/// Adds a batch to the buckets of `tiers`, and to the log.
+/// Adds a batch to the buckets of each resolution in `tiers`, and to the log.
 pub fn save(connection: &Connection, batch: &Batch, tiers: &[Resolution]) -> rusqlite::Result<()> {
     let (mut devices, mut keys) = (NameIds::devices(connection)?, NameIds::keys(connection)?);
     for &tier in tiers {

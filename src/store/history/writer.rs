@@ -132,7 +132,7 @@ impl HistoryWriter {
         self.database.note_write(&result.map(drop));
     }
 
-    /// On a disk that is nearly full it stops growing, but does not give up its years to other files.
+    /// The size limit. On a nearly full disk the file stops growing, but does not shrink for other files.
     fn room(&self) -> u64 {
         let size = self.database.path().metadata().map_or(0, |file| file.len());
         self.config.bytes.min(self.database.room(size).max(size))

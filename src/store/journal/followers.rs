@@ -38,7 +38,7 @@ impl Followers {
         self.0.iter().map(|(name, progress)| (name, *progress))
     }
 
-    /// Takes up a policy's `names`. `saved` is where the file has them, and `present` where a new one begins.
+    /// Makes `names` the followers. Each resumes from its id in `saved`; a new one starts at `present`.
     pub fn enrol(&mut self, names: &[Name], saved: &HashMap<Name, u64>, present: u64) {
         self.0.retain(|name, _| names.contains(name));
         for name in names {

@@ -44,7 +44,7 @@ impl Ids {
         file.and_then(|file| file.write_all_at(text.as_bytes(), 0).and_then(|()| file.sync_data())).is_ok()
     }
 
-    /// When nothing can be remembered, ids go on from the time in milliseconds, which no count
+    /// When the last id cannot be read or saved, ids go on from the time in milliseconds, which no count
     /// reaches. Returns how far they jumped.
     pub fn skip_to_clock(&mut self) -> u64 {
         let jump = if self.from_clock { 0 } else { (Time::now().0.max(0) as u64).saturating_sub(self.last) };

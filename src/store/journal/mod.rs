@@ -56,7 +56,7 @@ impl Journal {
         Ok(Self { worker: Worker::spawn("journal", writer)?, latest, health, followers })
     }
 
-    /// Hands over a poller's findings, without waiting.
+    /// Hands over a device's events and standing, without waiting.
     pub fn report(&self, report: DeviceNews) {
         let count = report.events.len();
         if !self.worker.offer(count, MOST_QUEUED, |writer| writer.accept(report)) {

@@ -1,4 +1,4 @@
-//! The journal of a service that may or may not be running.
+//! Reads the journal's file for the command-line tools, whether or not the service is running.
 
 use std::path::Path;
 
@@ -42,7 +42,7 @@ impl RecordSource for JournalReader {
         record::parts(&self.0, record).context("cannot read the journal")
     }
 
-    /// A record that a crash cut short is never closed, so the clock has the last word.
+    /// A record that a crash cut short is never closed, so one past its end time counts as closed too.
     fn is_open(&self, _record: u64, head: &Head) -> bool {
         !head.contents.closed && (head.start..head.end).contains(&Time::now())
     }

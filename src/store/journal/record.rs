@@ -30,7 +30,7 @@ pub enum Part {
     },
 }
 
-/// What a record covers.
+/// A record's header: the time and the events that it covers.
 #[derive(Clone, Debug)]
 pub struct Head {
     pub start: Time,

@@ -21,8 +21,8 @@ const LONGEST_BURST: Duration = Duration::from_secs(60);
 /// How often the part after the trip is saved as it grows.
 const SAVE_EVERY: Duration = Duration::from_secs(2);
 
-/// The journal is this many times the size of a record's part before the trip, and of each
-/// later part, at the least. So one record leaves room for what came before it.
+/// A record's samples from before the trip may take 1/`ROOM_BEFORE` of the journal, and each later
+/// part 1/`ROOM_AFTER`, so that one record cannot push out everything older.
 const ROOM_BEFORE: u64 = 5;
 const ROOM_AFTER: u64 = 100;
 
@@ -72,7 +72,8 @@ impl Recorder {
         }
     }
 
-    /// Begins a record for a tripping alarm that has been noted, or adds it to its burst's. Returns the record's id.
+    /// Begins a record for a tripping alarm already given to `note`, or extends the device's open record.
+    /// Returns the record's id.
     pub fn trip(&mut self, event: &Event, device: &Arc<Device>, at: Moment, unsaved: &mut Unsaved) -> u64 {
         let name = &device.config.name;
         let same_burst = |open: &OpenRecord| {

@@ -39,7 +39,7 @@ let trips = [];
 /** @type {AudioContext | undefined} */
 let audio;
 
-/** Ids begin again with a new journal, so a trip is known by its day too. @param {PlantEvent} trip */
+/** Ids begin again in a new state folder, so a trip is known by its day too. @param {PlantEvent} trip */
 const nameOf = ({ record, time }) => `${record}@${time.slice(0, 10)}`;
 
 /** @param {Plant} plant */

@@ -29,10 +29,10 @@ export const TONE = {
   normal: undefined,
 };
 
-/** Whether nothing is known of its present. @param {Device} device */
+/** Whether it is offline or stalled, so that its state is unknown. @param {Device} device */
 export const isBlind = ({ condition }) => TONE[condition] === "unknown";
 
-/** Why not. @param {Device} device */
+/** Why a device is offline or stalled. @param {Device} device */
 export const blindness = ({ condition, error }) =>
   condition === "stalled"
     ? "Data arrives, but it never changes; a gateway may have lost the controller"

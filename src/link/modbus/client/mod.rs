@@ -215,7 +215,7 @@ impl Client {
             let exception = ExceptionResponse::try_from(reply);
             return Err(exception.map_or(unfitting, |reply| RequestError::Exception(reply.exception)));
         }
-        // The library's other decoders are not ours to expose to the wire.
+        // Only the requested function is decoded, so bad bytes cannot reach the library's other decoders.
         let ours = Some(reply).filter(|reply| reply.first() == Some(&pdu[0]));
         match ours.and_then(|reply| Response::try_from(reply).ok()) {
             Some(response) => Ok((response, unfitting)),

@@ -60,7 +60,7 @@ impl Client {
     pub(super) fn discard_inbox(&mut self) {
         match self.framing {
             _ if self.inbox.is_empty() => {}
-            // No frame answers this request to the broadcast address for no words.
+            // A dummy request that no frame can answer, so that every reply found counts as late.
             Framing::Rtu => self.note(&survey(&self.inbox, &[0, READ, 0, 0, 0, 0, 0, 0], false)),
             Framing::Mbap => {
                 // The last request is over, so a reply to it is as late as any.
@@ -171,7 +171,7 @@ impl Client {
                 return self.accept(&reply, used.into(), unit);
             }
             if is_datagram {
-                // No frame goes on in the next datagram.
+                // A frame never continues in the next datagram.
                 noise.append(&mut self.inbox);
             }
             // After noise, the transaction id alone may be an accident.

@@ -37,7 +37,7 @@ struct Poller {
     longest_request: Duration,
     turnarounds: Turnarounds,
     planner: Planner,
-    /// One for each device.
+    /// For each device, the check that it is the model that the config names.
     admissions: Vec<Admission>,
     /// The order being carried out, and how many of its writes have been made.
     pending: Option<(Order, usize)>,
@@ -106,7 +106,7 @@ impl Poller {
         }
     }
 
-    /// Takes up each change of route. What answers there must show its model like any newcomer.
+    /// Follows each change of route. The device's model is checked again on the new one.
     fn follow_routes(&mut self, now: Instant) {
         let config = &self.station.bus.config;
         let Some(fallback) = &config.fallback else { return };
@@ -146,7 +146,7 @@ impl Poller {
             .as_ref()
             .map_or_else(RequestError::answer, |padded| Answer::Words(wanted(*padded, read).words));
         let is_question = self.examine(answer, read, started, at);
-        // A question may well be refused: that is its answer, and no error.
+        // The model check learns from a refusal too, so that counts as no error.
         let error =
             reply.and_then(|block| if is_question { Ok(()) } else { self.weigh(block, read, started, at) });
         let error = error.err().filter(|_| !is_question);
@@ -167,7 +167,7 @@ impl Poller {
         }
     }
 
-    /// Returns whether the request was one of the questions by which a device shows its model.
+    /// Gives the answer to the model check. Returns whether the request was one of that check's reads.
     fn examine(&mut self, answer: Answer, read: Read, started: Instant, at: Moment) -> bool {
         let config = &self.station.bus.devices[read.device].config;
         if !config.check_replies {

@@ -17,7 +17,7 @@ const HUSH: Duration = Duration::from_secs(3600);
 const USUAL_SILENCE: Duration = Duration::from_millis(40);
 
 impl Poller {
-    /// Counts a request and what went wrong around it, and logs each kind of trouble once.
+    /// Counts a request and what went wrong around it. Errors and late replies also make the judge wary.
     pub(super) fn account(
         &mut self,
         device: usize,

@@ -28,7 +28,7 @@ use crate::store::database::{Database, DiskError, DiskHealth, bytes_used};
 use crate::store::witness::Witness;
 use crate::store::worker::Tended;
 
-/// How long marks wait for company, and a failed read or write for its next try.
+/// How long a moved cursor waits to share a write, and a failed read or write waits for its next try.
 const PATIENCE: Duration = Duration::from_secs(1);
 const EXPIRE_EVERY: Duration = Duration::from_secs(3600);
 
@@ -258,14 +258,14 @@ impl JournalWriter {
         Ok(())
     }
 
-    /// Lets consumers see the new events: they are on disk, or the disk has had its chance.
+    /// Lets consumers see the new events: they are on disk, or the disk is failing.
     fn announce(&mut self) {
         let announced = *self.latest.borrow();
         if self.ids.last() == announced {
             return;
         }
         if !self.ids.note() && self.database.health.problem.is_some() {
-            // A restart would know nothing of these ids, so they move to where it will not count.
+            // These ids are saved nowhere, so they jump ahead to where a restart will not reuse them.
             let jump = self.ids.skip_to_clock();
             let moved = |id: u64| if id > announced { id + jump } else { id };
             self.unsaved.renumber(moved);

@@ -26,7 +26,7 @@ impl JournalWriter {
         });
         self.unreadable = result.as_ref().err().map(|cause| (Instant::now(), cause.clone()));
         if let Err(cause) = &result {
-            // A write finds out when it is over, even if nobody reads again.
+            // Schedule a write, which notices the end of the fault even if nobody reads again.
             self.write_at.get_or_insert_with(|| Instant::now() + PATIENCE);
             if self.read_complaint.breaks(Duration::from_secs(60)) {
                 error!("{cause}; its events wait, and are sent when it can be read");

@@ -14,7 +14,10 @@ const SPARSE_MS = 3000;
 /** A trip is read up to this long after it happened, so a zero in that time may be its effect. */
 const READ_WITHIN_MS = 2000;
 
-/** It fits what led up to the trip. @type {(quantity: Quantity, all: Series[], trip: number) => Span} */
+/**
+ * An axis scaled to the samples before the trip, so that the collapse after it does not flatten them.
+ * @type {(quantity: Quantity, all: Series[], trip: number) => Span}
+ */
 function fittedAxis({ states, limits, least, aftermath }, all, trip) {
   if (states) return { from: 0, to: 1 };
   const before = all.flat().filter(({ time, value }) =>
