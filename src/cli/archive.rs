@@ -25,6 +25,7 @@ pub struct ArchiveOptions {
     until: Option<String>,
 }
 
+/// A site's opened history, what its config says of it, and the period that was asked for.
 #[derive(Debug)]
 pub struct Site {
     pub name: Name,

@@ -28,7 +28,7 @@ const COMMANDS: [&str; 12] = [
     "mute",
 ];
 
-/// Minutes take long to make up, and only the first plots need them.
+/// History by the minute is slow to generate, so only the last day has it; the rest is by the hour.
 const PAST: Past = Past { length: Duration::from_hours(35 * 24), minutes: Duration::from_hours(25) };
 
 #[derive(Debug, clap::Args)]

@@ -1,4 +1,4 @@
-//! A few lines like the front page of a controller's display, to hold against it at a glance.
+//! A few lines like the front page of a controller's display, to compare with it at a glance.
 
 use crate::config::DeviceConfig;
 use crate::input::printable;

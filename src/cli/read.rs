@@ -60,7 +60,7 @@ pub struct ReadArgs {
 
 pub async fn run(args: &ReadArgs) -> Result<()> {
     let mut config = args.controller.added_to(args.link.bus()?)?;
-    // The user wants to see what is there. A saved log is checked for a clash of addresses alone.
+    // Replies are shown unjudged. Only a saved CAN log is checked, to find two gateways on one address.
     config.devices[0].check_replies = matches!(config.link, Link::Candump(_)) && !args.watch;
     let bus = Bus::new(config);
     let device = bus.devices[0].clone();

@@ -6,6 +6,7 @@ use super::csv;
 use crate::analysis::logbook::{Entry, Outage, Run};
 use crate::model::json;
 
+/// Which of the history's two logs is listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Log {
     Runs,

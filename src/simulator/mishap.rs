@@ -8,6 +8,7 @@ use crate::model::AlarmClass::{self, Shutdown, Trip, Warning};
 use crate::model::Value;
 use crate::model::symptom::ECU_FAULTS;
 
+/// One step of a story.
 #[derive(Clone, Copy, Debug)]
 enum Twist {
     Harm(fn(&mut Genset)),
@@ -16,7 +17,7 @@ enum Twist {
     Code(u32),
 }
 
-/// Each turn, after the second in which it comes.
+/// Each step, with the seconds from the story's start at which it comes.
 type Script = &'static [(f64, Twist)];
 
 const SCRIPTS: [(&str, Script); 5] = [
@@ -90,7 +91,7 @@ impl Mishap {
         Ok(Self { set: place, remaining: script, seconds: 0.0 })
     }
 
-    /// Plays the turns of the next `seconds`, and returns whether any are left.
+    /// Plays the steps of the next `seconds`, and returns whether any are left.
     pub fn play(&mut self, set: &mut Genset, seconds: f64) -> bool {
         self.seconds += seconds;
         let (due, later) =

@@ -42,6 +42,7 @@ pub enum Outlet {
     Pty(PathBuf),
 }
 
+/// One simulated bus and the models on it.
 #[derive(Clone, Debug)]
 pub struct Segment {
     pub outlet: Outlet,
@@ -58,6 +59,7 @@ pub struct Simulator {
     buses: Vec<(Link, Option<Line>, Vec<DeviceConfig>)>,
 }
 
+/// What the simulator's tasks share.
 #[derive(Clone, Debug)]
 struct Shared {
     plant: Arc<Mutex<SimulatedPlant>>,

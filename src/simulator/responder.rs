@@ -29,7 +29,7 @@ pub struct Responder {
 
 #[derive(Debug)]
 pub enum Response {
-    /// Bytes to send, each run so long after the request came.
+    /// Pieces to send, each with its delay from the request's arrival.
     Send(Vec<(Duration, Vec<u8>)>),
     HangUp,
     FallSilent,

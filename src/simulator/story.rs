@@ -42,7 +42,7 @@ pub fn runs_at_first(set: usize) -> bool {
     !matches!(set, 1 | 2 | 3 | 5)
 }
 
-/// Plays the scenes that fall after `from` and up to `to`.
+/// Plays the episodes that fall after `from` and up to `to`.
 pub fn tell(sets: &mut [Genset], from: Duration, to: Duration) {
     for second in from.as_secs() + 1..=to.as_secs() {
         for (_, place, scene) in SCENES.iter().filter(|(at, ..)| *at == second % LENGTH) {
@@ -52,6 +52,6 @@ pub fn tell(sets: &mut [Genset], from: Duration, to: Duration) {
 }
 
 fn alarm(set: &mut Genset, class: AlarmClass, id: &str, active: bool) {
-    // A model that lacks the alarm sits the scene out.
+    // Nothing happens on a model that lacks the alarm.
     _ = set.controller.set_alarm(class, id, active);
 }

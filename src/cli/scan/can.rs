@@ -16,7 +16,7 @@ use crate::profile::{Protocol, built_in_models};
 
 pub async fn scan(link: &Link) -> Result<Vec<Found>> {
     let models: Vec<_> = built_in_models().filter(|profile| profile.protocol == Protocol::Can).collect();
-    // They share one map, so the safe guess is the one with no command that means something else on another.
+    // The CAN models send the same frames. The one with the fewest commands is the safest guess.
     let safest =
         models.iter().min_by_key(|profile| profile.commands.len()).context("there is no CAN model")?;
     let (mut gateways, mut others) = (BTreeMap::new(), 0_u64);

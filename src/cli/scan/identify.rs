@@ -12,7 +12,7 @@ use crate::link::modbus::Client;
 use crate::live::Cause;
 use crate::model::Span;
 
-/// Some models want a rest between requests, and which one this is is not known yet.
+/// The pause before each try. Some models need a rest between requests, and the model is not known yet.
 const PAUSES: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(500)];
 
 pub async fn identify(client: &mut Client, address: u8, link: &Link) -> Result<Found> {

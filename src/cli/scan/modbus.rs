@@ -109,7 +109,7 @@ async fn identify_all(
 }
 
 impl Signs {
-    /// The addresses at which something lives.
+    /// The addresses that answer.
     async fn probe_each(
         &mut self,
         client: &mut Client,
@@ -127,7 +127,7 @@ impl Signs {
         Ok(answering)
     }
 
-    /// Whether anything lives at `address`. An exception is an answer too, unless it is a gateway's.
+    /// Whether a device answers at `address`. An exception is an answer too, unless it is a gateway's.
     async fn probe(&mut self, client: &mut Client, address: u8) -> Result<bool> {
         let mut result = client.read(address, PROBE).await;
         while result.is_err() && client.is_warming_up() {

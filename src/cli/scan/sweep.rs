@@ -63,7 +63,7 @@ impl Sweep {
         }
     }
 
-    /// What to try when it has found nobody, that it has not tried already.
+    /// Advice on what is left to try after a scan that found nothing.
     pub fn next_step(&self, is_serial: bool) -> String {
         let has_all_addresses = self.addresses.len() >= ALL_ADDRESSES;
         let has_all_lines = !is_serial || self.lines.len() == BAUDS.len() * FRAMINGS.len();

@@ -80,6 +80,7 @@ fn target_note(target: &TargetHealth) -> String {
 }
 
 impl Status {
+    /// The exit code: 0 if all is well, 1 for a warning, 2 for something critical.
     fn gravity(&self) -> u8 {
         let no_broker = self.health.mqtt.as_ref().is_some_and(|mqtt| !mqtt.connected);
         let untold = self.health.notify.iter().any(|target| target.error.is_some());

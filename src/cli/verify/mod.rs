@@ -1,4 +1,4 @@
-//! `sgd verify`: watches a device for a while, and holds its readings against each other.
+//! `sgd verify`: watches a device for a while, and checks that its readings agree with each other.
 
 mod output;
 mod source;

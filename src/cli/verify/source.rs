@@ -66,12 +66,12 @@ impl WordSource {
         Ok((Self::Service { client, devices: devices.clone(), has_answered: false }, devices))
     }
 
-    /// Whether the words are today's.
+    /// Whether the words come from a device now, rather than from a file.
     pub fn is_live(&self) -> bool {
         !matches!(self, Self::Heard(bus) if matches!(bus.config.link, Link::Dump(_) | Link::Candump(_)))
     }
 
-    /// Whether one look without words has already had all its retries.
+    /// Whether `look` retries by itself, so that one empty result means that the device does not answer.
     pub fn has_tried(&self) -> bool {
         matches!(self, Self::Modbus(..))
     }

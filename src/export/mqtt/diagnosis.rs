@@ -34,10 +34,12 @@ pub struct BrokerDiagnosis {
     suspect: Option<Restriction>,
     /// How often in a row the broker has hung up on CONNECT.
     refusals: usize,
-    /// A trial that got us in. It may have been luck, unless the next CONNECT fails without it.
+    /// The restrictions on the will with which a CONNECT succeeded. They are adopted only if the next
+    /// CONNECT fails without them.
     cure: Vec<Restriction>,
 }
 
+/// A restriction that the broker's hang-ups have pointed to.
 #[derive(Debug)]
 struct Finding {
     limit: Restriction,
@@ -183,6 +185,7 @@ impl BrokerDiagnosis {
         true
     }
 
+    /// Suspects a restriction the first time, and adopts it the second.
     fn accuse(&mut self, limit: Restriction, topic: &str, now: Instant) {
         let seen_before = self.suspect.iter().chain(self.found()).any(|other| other.is_like(&limit));
         if seen_before { self.adopt(limit, topic, now) } else { self.suspect = Some(limit) }

@@ -1,4 +1,4 @@
-//! What a payload format has to do. A format is pure: it only fills an outbox.
+//! What a payload format has to do. A format is pure: it only adds messages to an `Outgoing`.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -21,18 +21,19 @@ pub enum Reaction {
     None,
     /// It was a command, and nothing on MQTT may operate a generator.
     Ignored,
-    /// Whoever we publish for has gone.
+    /// The Sparkplug primary host has gone offline.
     Disconnect,
-    /// Whoever we publish for has missed something. A fresh announcement will follow.
+    /// A Sparkplug host has asked for a rebirth, so it may have missed messages.
     Doubt,
     Reply(Message),
 }
 
+/// Why the service announces itself: by its `online` status in JSON, or by an NBIRTH in Sparkplug.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Announcement {
-    /// The audience starts from nothing: what it is not known to have is history.
+    /// Subscribers start from nothing, so whatever is not proven delivered is sent again as history.
     Fresh,
-    /// The audience has missed nothing, but the descriptions have changed.
+    /// Subscribers have missed nothing, but the descriptions have changed.
     Amended,
 }
 
@@ -82,7 +83,7 @@ pub trait Encoder: Send {
     /// some of its past has yet to be replayed.
     fn describe(&mut self, device: &Arc<Device>, view: &View, history_due: bool, out: &mut Outgoing);
 
-    /// Publishes the next piece of what can wait about a device, if there is any.
+    /// Publishes the device's next message that is not urgent, such as its `meta`, if there is one.
     fn elaborate(&mut self, device: &Arc<Device>, view: &View, out: &mut Outgoing);
 
     /// The device has left the config.

@@ -32,7 +32,7 @@ pub struct EventFeed {
     passed: u64,
 }
 
-/// An event's turn.
+/// The next event from the journal, which is either sent or passed over.
 #[derive(Debug)]
 pub struct NextEvent {
     pub place: Place,
@@ -41,6 +41,7 @@ pub struct NextEvent {
     pub historical: bool,
 }
 
+/// An event's position in the journal, to hand to `EventFeed::arrived`.
 #[derive(Clone, Copy, Debug)]
 pub struct Place {
     id: u64,
@@ -69,7 +70,7 @@ impl EventFeed {
         self.cursor.is_behind() && self.next_fetch <= now()
     }
 
-    /// Whether it is in the midst of the history.
+    /// Whether it has begun, but not finished, the events from before the announcement.
     pub fn is_catching_up(&self) -> bool {
         (1..self.horizon).contains(&self.taken)
     }
@@ -109,7 +110,7 @@ impl EventFeed {
         lacking && !refused
     }
 
-    /// Everything that was sent up to this turn has arrived.
+    /// Everything that was sent up to this place has arrived.
     pub fn arrived(&mut self, Place { id, in_order }: Place, limits: &Limits) {
         if in_order {
             self.passed = self.passed.max(id);

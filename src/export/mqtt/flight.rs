@@ -18,6 +18,7 @@ pub struct Acknowledgement {
     pub took: Duration,
 }
 
+/// The messages in flight. `R` is a receipt, which is handed back once those before it are proven delivered.
 #[derive(Debug)]
 pub struct Flight<R> {
     /// Messages are numbered from 1 as they are sent.

@@ -29,7 +29,7 @@ pub struct Json {
 struct Retained {
     meta: Option<(Weak<Device>, u64)>,
     online: Option<bool>,
-    /// The device, since a reload may change its texts, and its standing.
+    /// The device, since a reload may change its texts, and the state of its alarms.
     alarms: Option<(Weak<Device>, Arc<Standing>)>,
 }
 

@@ -16,6 +16,7 @@ pub enum Restriction {
     /// No more messages go in a second than this.
     Rate(u32),
     Device(Name),
+    /// One kind of topic, such as `meta`, is refused for every device.
     Family(&'static str),
     Subscription(String),
 }

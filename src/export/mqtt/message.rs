@@ -16,7 +16,7 @@ pub struct Message {
     pub retained: bool,
     /// The device whose topic this is.
     pub device: Option<Name>,
-    /// The kind of topic, if events can be delivered without that kind.
+    /// The kind of topic, such as `meta`. `None` if events depend on it, so that the kind is never left out.
     pub family: Option<&'static str>,
 }
 

@@ -27,7 +27,7 @@ use crate::store::journal::{Journal, Mark};
 const FIRST_PAUSE: Duration = Duration::from_millis(500);
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 
-/// The search for a broker's limits needs a connection for each step. This many in a row may come quickly.
+/// The search for a broker's limits needs a connection for each step. This many in a row skip the backoff.
 const MOST_QUICK_TRIES: u32 = 30;
 
 struct Publisher {

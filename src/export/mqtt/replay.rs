@@ -25,6 +25,7 @@ pub struct Replay {
     pub pace: Pace,
 }
 
+/// How far the request for the next chunk has got.
 #[derive(Debug)]
 enum Supply {
     AskAt(Instant),

@@ -42,7 +42,7 @@ pub struct Sender<'a, R> {
     window: &'a mut SendWindow,
     pub flight: Flight<R>,
     queue: VecDeque<Message>,
-    /// The first has been asked for. They go one at a time, so that a hang-up can be laid to one.
+    /// The first has been asked for. They go one at a time, so that a hang-up points to one.
     subscriptions: VecDeque<String>,
     pace: Option<Pace>,
     keep_alive: Duration,
@@ -143,7 +143,7 @@ impl<'a, R> Sender<'a, R> {
         }
     }
 
-    /// Whether messages at QoS 0 are in the way. Only the answer to a ping shows that they have left the link.
+    /// Whether to ping now, to free the window of QoS 0 messages: nothing else shows that they have arrived.
     fn needs_marker(&self) -> bool {
         let unmarked =
             || self.flight.unpinged().map(|(message, _)| message).take_while(|sent| !sent.acknowledged);

@@ -13,9 +13,9 @@ const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(86_400);
 
 #[derive(Debug)]
 pub struct Backoff {
-    /// The server's wish, or its rate limit. Nothing cuts that short.
+    /// The earliest try that the server's `Retry-After` or rate limit allows. Nothing cuts that short.
     allowed: Instant,
-    /// Our own caution, which gives way to a new trip.
+    /// The end of our own backoff, which a new trip cuts short.
     advised: Instant,
     next_wait: Duration,
 }

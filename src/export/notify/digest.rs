@@ -22,7 +22,7 @@ pub struct Digest {
     pub count: EventCount,
 }
 
-/// How one matter went.
+/// How often one matter began since the last message, and its latest notice.
 #[derive(Debug)]
 pub struct Course {
     pub first: Time,

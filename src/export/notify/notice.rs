@@ -10,7 +10,7 @@ const MAINS: &str = "mains.normal";
 const STALLED: &str = "stalled";
 const START_FAILURE: &str = "start_failure";
 
-/// Something that can begin and end, again and again.
+/// What a notice is about: a condition that can begin and end, such as one alarm of one device.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Matter {
     Alarm(Name, Alarm),
@@ -24,6 +24,7 @@ pub enum Matter {
     Service,
 }
 
+/// The beginning or the end of a matter.
 #[derive(Clone, Debug)]
 pub struct Notice {
     pub matter: Matter,
@@ -46,7 +47,7 @@ impl Matter {
         }
     }
 
-    /// That of its beginning.
+    /// How urgent it is when it begins.
     pub fn urgency(&self) -> Urgency {
         match self {
             Self::Alarm(_, alarm) if alarm.class.trips() => Urgency::Trip,

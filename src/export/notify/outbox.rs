@@ -47,7 +47,7 @@ struct Burst {
     last: Instant,
 }
 
-/// The recent past of one matter.
+/// The recent edges of one matter, which show whether it chatters.
 #[derive(Debug)]
 struct Rhythm {
     period: Duration,

@@ -11,7 +11,7 @@ use super::message::Notification;
 /// A day's worth of ordinary messages. Past that, the mailbox is not coming back soon.
 const MOST_LETTERS: usize = 100;
 
-/// The cursor waits for these letters, so that a restart sends all of them again.
+/// The journal's cursor waits for these letters, so a restart repeats every message since the oldest.
 const GIVE_UP_AFTER: Duration = Duration::from_secs(86_400);
 
 #[derive(Debug, Default)]

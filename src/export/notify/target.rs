@@ -42,7 +42,7 @@ struct Target {
     backoff: Backoff,
     postponed: Postponed,
     untold: Untold,
-    /// When to send the counts in `untold` on their own. After one refusal they wait for company.
+    /// When to send the counts in `untold` on their own. Once refused, they go with the next message.
     untold_due: Option<Instant>,
     /// The losses of the journal that are in `untold`, or have been told.
     lost: u64,
@@ -285,7 +285,7 @@ impl Target {
         }
     }
 
-    /// A target that keeps denying us, but takes a message that only counts the events, objects to those.
+    /// Whether a target that keeps denying the message takes one with only the counts. It sends that one.
     async fn objects_to_the_content(&self) -> bool {
         let mut untold = self.untold;
         untold.refused += self.outbox.digest.count;

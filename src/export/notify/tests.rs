@@ -1,3 +1,5 @@
+//! When notifications are due, and what they say.
+
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};

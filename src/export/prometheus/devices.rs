@@ -22,6 +22,7 @@ pub struct DeviceMetrics {
     groups: Vec<(Arc<Profile>, Vec<Seen>)>,
 }
 
+/// One device as it was at the moment of the scrape.
 #[derive(Debug)]
 struct Seen {
     bus: Arc<Bus>,

@@ -5,7 +5,7 @@ use super::sections::{Section, sections};
 use super::wording::heading;
 use crate::analysis::report::Report;
 
-/// All that the page needs to be allowed.
+/// The page's Content-Security-Policy.
 pub const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
 const STYLE: &str = include_str!("report.css");

@@ -11,7 +11,7 @@ use crate::model::Time;
 /// Stands for a figure that is not known. It is never shown as 0.
 pub const ABSENT: &str = "-";
 
-/// Writes times in the site's zone.
+/// Formats a report's figures, and its times in the site's zone.
 #[derive(Clone, Copy, Debug)]
 pub struct Wording<'a>(pub &'a TimeZone);
 
@@ -41,7 +41,7 @@ impl Wording<'_> {
         format!("{mark}{}", Self::number(value, decimals))
     }
 
-    /// A share from 0 to 1. Only the whole is shown as 100%.
+    /// A share from 0 to 1. Anything below 1 is at most 99.9%, and anything from 1 up is 100%.
     pub fn percent(share: Option<f64>) -> String {
         match share {
             None => ABSENT.into(),

@@ -35,7 +35,7 @@ pub struct Genset {
     pub controller: Controller,
     pub wanted: bool,
     pub damage: Damage,
-    /// A gateway that has lost its controller repeats its last words.
+    /// Its words no longer change, as behind a gateway that has lost its controller.
     pub frozen: bool,
     /// While it boots, its counters read 0.
     pub booting_until: Option<Instant>,
@@ -57,7 +57,7 @@ pub struct Genset {
     /// The share of its oil pressure that is left.
     oil: f64,
     clock_offset: SignedDuration,
-    /// The words of the clock are written one by one, and must stand still meanwhile.
+    /// The seconds for which the clock still stands, since a command writes its words one by one.
     clock_held: f64,
 }
 

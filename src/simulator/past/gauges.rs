@@ -35,7 +35,7 @@ impl Gauges {
         Self { profile, scene, lifetime, kilowatts: 0.0, fuel_percent: 90.0 }
     }
 
-    /// Spends the `seconds` up to `time` as the scene has it.
+    /// Advances the load, the counters and the fuel over the `seconds` up to `time`.
     pub fn advance(&mut self, time: Time, seconds: f64) {
         let turn = std::f64::consts::TAU * time.0.rem_euclid(DAY_MS) as f64 / DAY_MS as f64;
         let swell = 1.0 - 0.14 * turn.cos() + 0.06 * (7.0 * turn).sin();

@@ -22,7 +22,7 @@ use crate::store::history::{Archive, Batch, Resolution, kept};
 /// A change is seen between two looks this far apart, as if it were polled.
 const POLL_MS: i64 = 500;
 
-/// How far back the past goes, and for how much of it there are minutes too.
+/// How far back the past goes, and how much of it is kept by the minute as well as by the hour.
 #[derive(Clone, Copy, Debug)]
 pub struct Past {
     pub length: Duration,

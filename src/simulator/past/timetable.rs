@@ -1,4 +1,4 @@
-//! What a simulated set did, again every four weeks. A set that watches a mains stands by for it,
+//! A simulated set's past, which repeats every four weeks. A set that watches a mains stands by for it,
 //! and the others work shifts.
 
 use std::ops::Range;
@@ -25,7 +25,7 @@ pub enum Doing {
     Carrying(f64),
 }
 
-/// How things stand from `time` until the next scene.
+/// A set's state from `time` until the next spell.
 #[derive(Clone, Copy, Debug)]
 pub struct Spell {
     pub time: Time,
@@ -39,7 +39,7 @@ pub struct Spell {
 #[derive(Debug)]
 struct Timetable(Vec<Spell>);
 
-/// The scenes of the set at `place`, in order. Under a `calm` plant's timetable, every set works all day.
+/// The spells of the set at `place`, in order. Under a `calm` plant's timetable, every set works all day.
 pub fn scenes(span: Range<Time>, place: usize, has_mains: bool, calm: bool) -> Vec<Spell> {
     let first =
         Spell { time: span.start, doing: Doing::Standby, mode: "auto", mains_normal: true, alarm: None };

@@ -79,7 +79,7 @@ pub struct Session<'a, 'b> {
     replay: Replay,
     began: Instant,
     stage: SessionStage,
-    /// The host has missed something, so the broker's word proves nothing until the next announcement.
+    /// The Sparkplug host may have missed messages, so none counts as delivered until the next announcement.
     doubted: bool,
     to_describe: Agenda,
     to_elaborate: Agenda,
@@ -106,7 +106,7 @@ impl<'a, 'b> Session<'a, 'b> {
         };
         let ending = session.serve().await;
         if !matches!(ending, Ending::Failed(_)) {
-            // The broker's word is no proof that a host which has left got anything.
+            // The broker's acknowledgements do not prove that a host which has left got anything.
             session.doubted |= matches!(ending, Ending::HostLeft);
             _ = timeout(GOODBYE, session.sender.say_goodbye(will)).await;
             session.settle();
@@ -184,7 +184,7 @@ impl<'a, 'b> Session<'a, 'b> {
         self.to_sample.add(roster.devices.keys(), now);
     }
 
-    /// Lets the disk forget what the broker now has.
+    /// Marks the events and backlog chunks that are proven to have arrived as delivered.
     fn settle(&mut self) {
         while !self.doubted
             && let Some(receipt) = self.sender.flight.next_proven()

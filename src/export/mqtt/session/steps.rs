@@ -142,7 +142,7 @@ impl Session<'_, '_> {
         self.sender.portion().saturating_sub(2 * (self.context.roster.site_length() + device.len()) + 200)
     }
 
-    /// Lets the encoder speak of a device as it is now. Returns whether it said anything.
+    /// Runs the encoder on the device's current state. Returns whether that made any message.
     fn encode(&mut self, name: &Name, encode: impl FnOnce(&mut dyn Encoder, Current, &mut Outgoing)) -> bool {
         let current = self.context.roster.look_at(name);
         let current = current.as_ref().map(|(device, view)| (device, view));

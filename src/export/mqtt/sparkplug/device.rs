@@ -14,7 +14,7 @@ use crate::live::{Device, View};
 use crate::model::{Event, Time, Value};
 use crate::store::backlog::Update;
 
-/// Past this many, an edge that had no metric is told by `events/last` alone.
+/// Past this many, an alarm edge that had no metric is published only in `events/last`.
 const MOST_UNTOLD_EDGES: usize = 2000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

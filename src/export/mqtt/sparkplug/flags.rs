@@ -40,7 +40,7 @@ impl Flags {
         }
     }
 
-    /// Prepares for a birth that a live event at `time` may need.
+    /// Dates the flags before a live event at `time`, so that a birth which it causes does not look newer.
     pub fn foresee(&mut self, time: Time) {
         self.told_at = self.told_at.min(Time(time.0 - 1)).max(self.stamped.1);
     }

@@ -192,7 +192,7 @@ impl Encoder for Sparkplug {
                 device.event(event, json, historical, view, node, out)
             });
         } else {
-            // Its device has left the config, so the node speaks for it.
+            // Its device has left the config, so it goes out on the node's own `events/last`.
             let metric = self.node.last_event(&json, event.time).into_data().historical(historical);
             self.node.publish("NDATA", None, vec![metric], out);
         }

@@ -24,7 +24,7 @@ use crate::store::journal::Mark;
 /// The wall clock may step, so it is looked at rather than slept on.
 const LOOK_EVERY: Duration = Duration::from_secs(1);
 
-/// After a start, the counters may still tell of the month's last hours. A dead set never will.
+/// How long to wait after a start for the sets' counters, which fill in the month's last hours.
 const COUNTERS_PATIENCE: Duration = Duration::from_secs(300);
 
 const UNREADABLE_RETRY: Duration = Duration::from_secs(600);
