@@ -4,7 +4,8 @@ use super::Ledger;
 use crate::model::{Alarm, Bit, Block, Change, Edge, Sighting, UNIDENTIFIED};
 use crate::profile::Field;
 
-/// A field is asked for ahead of any summary. One that has not come after this many is not coming.
+/// How many summaries a search waits for its field. The field is asked for first, so one that has not come by
+/// then is not coming.
 const SUMMARIES_TO_WAIT: u8 = 6;
 
 #[derive(Debug)]

@@ -30,7 +30,7 @@ pub struct Detector {
     fields: Vec<FieldWatch>,
     fault_list: Option<FaultList>,
     limits: Vec<LimitWatch>,
-    /// Whether each of these limits is to be active from the next values on.
+    /// Limits without a rule, and whether each is to be active. They take effect with the next values.
     decided: BTreeMap<Alarm, bool>,
     /// For each watched point, whether it has been read since the last gap.
     followed: Vec<bool>,
@@ -145,7 +145,7 @@ impl Detector {
         ledger.findings
     }
 
-    /// Has a limit without a rule raised or cleared with the next values, unless it is so already.
+    /// Raises or clears a limit that has no rule, at the next `observe_limits`.
     pub fn decide_limit(&mut self, alarm: Alarm, active: bool) {
         self.decided.insert(alarm, active);
     }

@@ -1,5 +1,5 @@
-//! What stands when a device or a limit leaves the config, or a new profile cannot clear it, is ended
-//! with a reason. Otherwise every consumer would show it as raised for ever.
+//! Clears, with a reason, the alarms and outages that a change of config leaves behind: those of a removed
+//! device or limit, and those that a new profile lacks. Otherwise they would show as raised for ever.
 
 use super::can_clear;
 use super::fault_list::FaultList;
@@ -11,8 +11,8 @@ const REMOVED: &str = "No longer watched: the device was renamed or removed from
 const UNMAPPED: &str = "No longer watched: the device's profile has no such alarm now";
 const UNLIMITED: &str = "No longer watched: the limit was removed from the config, or given another class";
 
-/// The events that end what `profile` and `limits` cannot, and the standing after them; `None` if nothing changes.
-/// A device that is no longer configured has no profile.
+/// The events that clear what `profile` and `limits` never could, and the standing after them; `None` if
+/// nothing changes. A device that is no longer configured has no profile.
 pub fn withdraw(
     device: &Name,
     standing: &Standing,

@@ -1,5 +1,5 @@
-//! What the site knows of a set and its controller does not: its rating, its tank, its services, and
-//! what counts as a lapse.
+//! What the config says of a set that its controller does not know: its rating, its tank, its services, and
+//! the lapses to watch for, such as an overdue test.
 
 use std::time::Duration;
 

@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 
 use super::{printable, unknown};
 
-/// The parser needs up to some hundred bytes for each token. A config of 1,000 devices has about a tenth of this.
+/// The parser needs a few hundred bytes for each token. A config of 1,000 devices has about 50,000.
 const MOST_TOKENS: usize = 500_000;
 
 pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T> {

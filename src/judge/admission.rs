@@ -8,6 +8,7 @@ use super::pattern::Pattern;
 use crate::model::{Block, Span};
 use crate::profile::Profile;
 
+/// The check of one device's model.
 #[derive(Debug)]
 pub struct Admission {
     profile: Arc<Profile>,

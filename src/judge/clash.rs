@@ -9,12 +9,14 @@ use crate::profile::{Profile, WORDS_PER_FRAME};
 
 type FrameWords = [u16; WORDS_PER_FRAME];
 
-/// How many swings in a row make a clash: of alarms, states or counters, and of words that noise can move.
+/// How many swings in a row make a clash: in alarms, states or counters, and in any other words, which noise
+/// can move. A swing is a frame that comes early, with the words of the one before last.
 const SWINGS: [u8; 2] = [2, 12];
 
 /// A clash is over when nothing has swung for this many rounds.
 const ROUNDS_OF_PEACE: u32 = 3;
 
+/// Whether a frame can be believed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Heard {
     Sound,
@@ -82,7 +84,7 @@ impl Clash {
 
 impl FrameHistory {
     fn followed_by(self, words: FrameWords, round: Duration, now: Instant) -> Self {
-        // Frames that waited in a socket come in a burst, but only after a silence that pays for it.
+        // Frames that waited in a socket come in a burst. The silence before it is credited to them.
         let elapsed = now - self.at;
         let saved = if elapsed < round / 2 { self.credit } else { Duration::ZERO };
         let credit = (saved + elapsed).checked_sub(round * 3 / 4);

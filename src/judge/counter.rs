@@ -11,6 +11,7 @@ const FALL: Duration = Duration::from_secs(15);
 /// The same for 0, which some show for much longer. A new controller soon counts on from it.
 const FALL_TO_ZERO: Duration = Duration::from_secs(300);
 
+/// How long a value that rose impossibly fast must last.
 const LEAP: Duration = Duration::from_secs(3);
 
 /// A fall by less than this share is what a controller loses at a power cut, between two saves.
@@ -64,7 +65,8 @@ impl Counter {
                 self.accept(value, now);
             }
         } else if lasted >= if value == 0.0 { FALL_TO_ZERO } else { FALL } {
-            // A reset invents `value`, and waiting for the peak loses `peak - value`: take the less.
+            // A reset makes Prometheus count `value` again, and waiting for the peak loses `peak - value`.
+            // Choose the smaller error.
             if value < self.peak / 2.0 { self.begin_afresh(value, now) } else { self.accept(value, now) }
         }
     }
@@ -78,7 +80,7 @@ impl Counter {
         self.accept(value, now);
     }
 
-    /// Time that the device spends offline proves nothing: it may be booting again.
+    /// Restarts the wait for a withheld value. Time offline does not count: the device may be booting again.
     pub fn restart_probation(&mut self) {
         self.suspect_since = None;
     }

@@ -1,4 +1,4 @@
-//! What is possible, but contradicts what the device has shown.
+//! Reasons to read a reply again: it is possible, but contradicts what the device has shown.
 
 use std::time::Instant;
 
@@ -90,7 +90,8 @@ pub fn edges(profile: &Profile, block: Block, earlier: impl Fn(usize) -> Option<
 }
 
 fn floods(profile: &Profile, block: Block, memory: &Memory) -> bool {
-    // To read a broadcast again takes a round, which is too dear for the first sight of it.
+    // On Modbus, a word that was never read counts as 0. On CAN it is left out, as a doubt would delay the
+    // first values by a whole round.
     let unread = (profile.protocol == Protocol::Modbus).then_some(0);
     let known = memory.words(block.span());
     let rises = |field: &&Field| {

@@ -1,5 +1,5 @@
-//! Tells the models apart by where their maps end and by what the maps hold. It asks for no more than
-//! it needs: each function gives its result, or the words that must be read first.
+//! Tells the models apart by where their maps end and by what the maps hold. It reads nothing itself: each
+//! function returns its result, or the words that must be read first.
 
 use std::sync::Arc;
 

@@ -1,5 +1,5 @@
-//! One doubted reply, from the doubt to its end. It is believed when it has come again and other
-//! words show the device alive. It is rejected when they go on showing it dead.
+//! Follows one doubted reply until it is settled. It is believed when it has come again and other words, the
+//! witness, show the device alive. It is rejected when they go on showing it dead.
 
 use std::time::{Duration, Instant};
 
@@ -17,7 +17,7 @@ const HICCUP: Duration = Duration::from_millis(1200);
 /// A device that was found dead this long ago is looked at again.
 const EVIDENCE_LASTS: Duration = Duration::from_secs(5);
 
-/// Its words are no longer asked for in that shape.
+/// An inquiry without a reply for this long is dropped: the planner no longer asks for that span.
 const ABANDONED: Duration = Duration::from_secs(600);
 
 /// How often zeros or filler must come again: on a sound link, and on one that has made words up.
@@ -172,7 +172,8 @@ impl Inquiry {
         self.repeats > 0 && self.lacking <= 1
     }
 
-    /// A gateway can lose its controller just after a sign of life, and then repeats itself at will.
+    /// Whether the witness must be read again before the last repeat. A gateway can lose its controller just
+    /// after a sign of life, and then send the same false words any number of times.
     fn wants_voucher(&self) -> bool {
         self.doubt.is_of_the_link() && self.witness.is_some() && self.is_nearly_proved() && !self.vouched
     }

@@ -110,7 +110,7 @@ impl Judge {
     }
 
     fn nonsense(&mut self, block: Block, pattern: Option<Pattern>, now: Instant) -> Option<Nonsense> {
-        // A broadcast cannot be asked for its summary, so the other frames share that frame's fate.
+        // A CAN gateway cannot be asked for its summary, so its other frames are rejected while that one is.
         let follows_summary =
             self.profile.protocol == Protocol::Can && !block.span().covers(self.profile.probe());
         let inherited = self.bad_summary.filter(|_| follows_summary);
@@ -203,7 +203,7 @@ fn is_recent(lapse: Option<Instant>, now: Instant) -> bool {
     lapse.is_some_and(|then| now - then < DISTRUST)
 }
 
-/// What is wrong with words that are shown as they are, without a judge.
+/// What is wrong with one block taken alone, with no earlier replies to go by.
 pub fn inspect(profile: &Profile, block: Block) -> Option<Nonsense> {
     nonsense::find(profile, block, Pattern::of(block, profile), &Memory::new(profile))
 }

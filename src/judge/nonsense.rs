@@ -1,4 +1,4 @@
-//! What no controller can hold.
+//! Finds replies that no working controller could give, which are rejected.
 
 use super::doubt::FLOOD;
 use super::memory::Memory;

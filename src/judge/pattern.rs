@@ -1,4 +1,4 @@
-//! Replies without features, such as a gateway makes up when it has nothing from the controller.
+//! Finds replies of all zeros or of filler, which a gateway makes up when it has lost its controller.
 
 use std::collections::BTreeSet;
 

@@ -12,6 +12,7 @@ const STALL: Duration = Duration::from_secs(5);
 /// A clock that has changed once may only have been set, unless nothing but its seconds moved.
 const TICKS_TO_RUN: u8 = 2;
 
+/// Watches the profile's heartbeat, usually the controller's clock, to tell when a device has stalled.
 #[derive(Debug)]
 pub struct Pulse {
     /// How often the clock has changed since it was last known to have stopped by itself.

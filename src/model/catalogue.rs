@@ -14,11 +14,12 @@ use crate::input::{parse_toml, unknown};
 
 const MAX_ENTRIES: usize = 20_000;
 
-/// These are copied to every member of a run: a text, word, unit or metric as written, and a text once filled in.
+/// Limits on what is copied to every member of a run: a text, word, unit or metric as written, and a text
+/// once its `{name}` places are filled in.
 const LONGEST_TEXT: usize = 300;
 const LONGEST_FILLED_TEXT: usize = 1000;
 
-/// Metric names that the exporter uses for states, flags and health.
+/// Beginnings of the exporter's own metric names, which a profile may not use.
 const RESERVED_METRICS: [&str; 12] = [
     "sgd_state",
     "sgd_flag",

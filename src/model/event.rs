@@ -17,7 +17,7 @@ pub struct Event {
     pub device: Name,
     #[serde(flatten)]
     pub change: Change,
-    /// It must follow `change`, which gets the first look at a command's `uid`.
+    /// It must be declared after `change`, so that a command's `uid` is deserialized into `change` first.
     #[serde(flatten)]
     pub uid: Uid,
     pub text: String,
@@ -33,8 +33,8 @@ pub struct Event {
     pub context_age: Option<f64>,
 }
 
-/// What tells an event from every other, even after a journal was restored or cloned. It is the
-/// field `uid`, except in a command: there that is the caller's user id, and this is `event_uid`.
+/// An event's UUID, which stays unique when a journal is restored or cloned. In JSON it is `uid`. A command's
+/// `uid` is the caller's user id, so there it is `event_uid`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Uid {
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "unless_a_user")]

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 /// An SPN has 19 bits, and a list without faults has one entry of 0.
 const SPNS: std::ops::Range<u32> = 1..1 << 19;
 
-/// The occurrence count rises only when a fault returns, so another `fmi_oc` is another fault.
+/// One fault. The occurrence count rises only when a fault returns, so another `fmi_oc` is another fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct FaultCode {
     /// The suspect parameter number: what is at fault.

@@ -1,4 +1,4 @@
-//! A limit of the site's own: an alarm that `sgd` raises, since the controller was never set to.
+//! The site's own limits: alarms that `sgd` raises from a device's values, unknown to the controller.
 
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! Plain types that every other module speaks: words, values, alarms, events and the catalogue.
+//! Plain types that the other modules share: words, values, alarms, events and the catalogue.
 
 mod alarm;
 pub mod catalogue;

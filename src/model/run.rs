@@ -5,6 +5,7 @@ use anyhow::{Context, Result, ensure};
 const MAX_MEMBERS: usize = 1024;
 const MAX_PATTERN_BYTES: usize = 300;
 
+/// One of the names that a run stands for.
 #[derive(Clone, Debug, Default)]
 pub struct Member {
     pub name: String,

@@ -10,6 +10,7 @@ use super::{Alarm, AlarmClass, Change, Edge, FaultCode, Name, Source, Time, UNID
 /// The point that is set while a device's words are frozen.
 pub const STALLED: &str = "stalled";
 
+/// A device's present state by its events: active alarms, latches, watched states and counts.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Standing {
@@ -144,7 +145,7 @@ impl Standing {
         alarms
     }
 
-    /// The changes that would end everything that stands.
+    /// The changes that would clear every active alarm, latch and fault code, and end an outage.
     pub fn endings(&self) -> Vec<Change> {
         let edge = Edge::Cleared;
         let alarms = self.active().map(|(alarm, _)| Change::Alarm { edge, alarm });

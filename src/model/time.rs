@@ -56,7 +56,8 @@ impl Time {
         Self(self.0.saturating_add(duration.as_millis() as i64))
     }
 
-    /// Whether the two clocks differ by a step of the wall clock, and not just for being read one after the other.
+    /// Whether this difference between the two clocks means that the wall clock was set. A smaller one comes
+    /// from reading them one after the other.
     pub fn is_step(millis: i64) -> bool {
         millis.unsigned_abs() > 200
     }

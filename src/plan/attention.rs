@@ -9,7 +9,8 @@ use super::trigger::Gravity;
 use crate::model::Span;
 use crate::model::symptom::{BREAKER, FREQUENCY, POWER};
 
-/// The share of the wire that the sets in trouble ask for, and of the turns of a device with a request gap.
+/// The share of the wire that the sets in trouble ask for. `GAP_SHARE` is their share of a device's own
+/// turns, where a request gap limits those.
 const WIRE_SHARE: f64 = 0.4;
 const GAP_SHARE: f64 = 0.5;
 

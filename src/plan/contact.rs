@@ -23,7 +23,7 @@ pub struct Contact {
 enum Presence {
     /// It has not answered since the start, or since its last outage.
     Unheard,
-    /// It has refused a request with its very first words in it, and may be refusing everything.
+    /// It has refused a request that holds its probe, and may be refusing everything.
     Doubted,
     Answering,
 }
@@ -50,7 +50,8 @@ impl Contact {
         self.failures >= FAILURES_TO_OFFLINE
     }
 
-    /// The request that decides on an outage is the shortest: trouble with long ones is none.
+    /// Whether to send the probe next. It is also the last try before an outage, so that a device which fails
+    /// only long requests is not taken offline.
     pub fn needs_probe(&self) -> bool {
         self.presence != Presence::Answering || self.failures == FAILURES_TO_OFFLINE - 1
     }
@@ -69,6 +70,7 @@ impl Contact {
         }
     }
 
+    /// Counts it as offline though it answers, and asks it nothing before `until`.
     pub fn shun(&mut self, until: Instant) {
         (self.presence, self.pause_ends) = (Presence::Unheard, until);
         self.failures = self.failures.max(FAILURES_TO_OFFLINE);

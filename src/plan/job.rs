@@ -43,7 +43,7 @@ pub struct Job {
     pub urgent: bool,
     /// When its last good request went out.
     pub asked_at: Option<Instant>,
-    /// The period from which the lifetime of its last words was reckoned.
+    /// The period at its last read, from which the lifetime of those words was reckoned.
     promised: Duration,
     /// Whether it may be padded only with words that are known to be readable.
     pub careful: bool,
@@ -51,6 +51,7 @@ pub struct Job {
     strikes: u8,
 }
 
+/// When a job is next due.
 #[derive(Clone, Copy, Debug)]
 enum Beat {
     /// Not read yet: due this share of its period after the given time.

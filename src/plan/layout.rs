@@ -55,10 +55,10 @@ pub fn watched_mains(profile: &Profile) -> Option<Span> {
     profile.watched.contains(&index).then_some(point.span)
 }
 
-/// The measures that a layout follows.
+/// What decides how a map is cut into requests.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shape {
-    /// If not, everything is read as often as the summary.
+    /// If not, the map is swept: everything is read as often as the summary.
     pub tiered: bool,
     /// How many words take as long as one more request.
     request_words: usize,

@@ -116,7 +116,7 @@ impl Refusals {
         [recheck.origin].into_iter().chain(starts).skip(recheck.done).collect()
     }
 
-    /// Notes that a recheck was refused. Returns whether the rest is still worth trusting.
+    /// Notes that a recheck was refused. Returns false once it is time to learn everything anew.
     pub fn confirm(&mut self, atoms: &[Span], now: Instant) -> bool {
         let round_is_over = self.rechecks(atoms).len() <= 1;
         self.recheck.as_mut().is_none_or(|recheck| {

@@ -42,7 +42,7 @@ pub struct Slave {
     pub schedule: Schedule,
     refusals: Refusals,
     lengths: Lengths,
-    /// Words that are wanted out of turn.
+    /// Words that are wanted out of turn, to settle a doubt about its replies or its model.
     pub errand: Option<Span>,
     /// When it may be probed again, after a reply that was set aside.
     probe_waits: Instant,
@@ -111,6 +111,7 @@ impl Slave {
         let recheck = self.refusals.recheck_due().map(|due| {
             let due = due.max(self.refusals.suspects_wait.unwrap_or(due));
             let late = now.checked_duration_since(due).ok_or(due)?;
+            // A second counts as a thousandth of a period, so a recheck gives way to values that are late.
             Ok((Claim::late_by(late.as_secs()), Purpose::Recheck))
         });
         // Any claim comes before any wait.

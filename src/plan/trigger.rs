@@ -22,6 +22,7 @@ const REPAYMENT: u32 = 8;
 /// More subjects than this would leave none of them a quick pace.
 const MOST_SUBJECTS: usize = 3;
 
+/// How serious a concern is, the least first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Gravity {
     /// A change of state, or a sharp change in a core value.
@@ -44,6 +45,7 @@ pub struct Concern {
     classes: Vec<AlarmClass>,
 }
 
+/// Turns one set's events and sharp changes into concerns.
 #[derive(Debug)]
 pub struct Trigger {
     profile: Arc<Profile>,

@@ -50,7 +50,7 @@ pub fn check_limits(profile: &Profile) -> Result<()> {
     Ok(())
 }
 
-/// Two owners of one bit are nearly always a slip of the pen. Derived flags own nothing.
+/// Two points or fields on one bit are nearly always a typing error. Derived flags are exempt.
 pub fn check_no_overlap(profile: &Profile) -> Result<()> {
     let points = profile.points.iter().map(|(key, point)| {
         let mask = match &point.form {

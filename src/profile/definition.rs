@@ -41,9 +41,9 @@ pub struct Profile {
     /// The runs of words that hold core values, and those that hold the values for trip records.
     pub core: Vec<Span>,
     pub recorded: Vec<Span>,
-    /// The runs of words that mean something and that no request may split, in order.
+    /// The spans that no request may split, in order: each value, each alarm word and the summary.
     pub atoms: Vec<Span>,
-    /// The ranges that hold nothing but values of two or four words, each an even way from the start.
+    /// The ranges that hold only values of two or four words, each at an even offset from the range's start.
     pub(super) paired: Vec<Span>,
     /// The text it was read from, by which a reload tells whether it changed.
     pub(super) source: String,

@@ -31,7 +31,8 @@ pub fn index_of(name: &str) -> Result<usize> {
         .with_context(|| refusal(name, &wanted))
 }
 
-/// A name with other digits is another product, so only one whose characters were swapped is offered.
+/// The message for an unknown model. Other digits mean another product, so it suggests a model only if the
+/// same characters were typed in another order.
 fn refusal(typed: &str, wanted: &str) -> String {
     let models = SOURCES.map(|(model, _)| model);
     let sorted = |name: &str| {

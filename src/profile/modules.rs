@@ -14,7 +14,7 @@ const FAILURE: &str = "comm_failure";
 
 #[derive(Debug)]
 pub struct Module {
-    /// The points by which it shows life, and their words.
+    /// The points that show it to be fitted, and their words.
     witnesses: Vec<usize>,
     words: Vec<Span>,
     /// While this bit is set, its readings are not the module's.

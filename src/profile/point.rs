@@ -27,6 +27,7 @@ pub struct Point {
     pub core: bool,
     /// Whether trip records keep it. They keep every core point.
     pub recorded: bool,
+    /// The index of the module without which it is hidden.
     pub module: Option<usize>,
 }
 
@@ -173,9 +174,9 @@ impl Point {
         Some(states.keys().filter(|bit| word & (1 << **bit) != 0).count())
     }
 
-    /// The most that it moves by at once, when it moves as little as it can.
+    /// Its smallest step, as the check for a counter's leaps allows for it.
     pub fn step(&self) -> f64 {
-        // The three words of a duration may not turn over together.
+        // A duration is allowed a whole hour, as its three words may not turn over together.
         if let Form::Number(number) = self.form { number.step() } else { 1.0 }
     }
 

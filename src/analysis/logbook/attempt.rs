@@ -16,7 +16,7 @@ pub const MONTHLY_TEST_SECONDS: f64 = 30.0 * 60.0;
 /// the end. The 60 minutes at 75% are also at 50%, after the 30 that came before them.
 const STEPPED_LOAD: [(f64, f64); 2] = [(50.0, 5400.0), (75.0, 3600.0)];
 
-/// A set that trips and closes again more often than this in one run has said enough.
+/// The most trips that one run lists. Later ones are left out.
 const MOST_TRIPS: usize = 1000;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -100,7 +100,7 @@ impl Attempt {
         self.tripped_at.take_if(|tripped| closed.is_after(*tripped));
     }
 
-    /// Nothing is unbroken across a gap.
+    /// Notes a gap in the readings, after which the times at a steady load begin again.
     pub fn miss(&mut self, seconds: f64) {
         (self.held, self.steps_held, self.interrupted) = (0.0, [0.0; 2], true);
         self.unseen_seconds += seconds;

@@ -33,7 +33,7 @@ pub struct Counters {
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct BookedCounter {
     last: Option<(f64, Stamp)>,
-    /// How much more has been credited than it has gained.
+    /// How far the amounts booked so far are ahead of the counter.
     lead: f64,
     /// When the last gap ended, if there has been one since its last reading.
     interrupted: Option<f64>,
@@ -136,7 +136,7 @@ impl BookedCounter {
             self.lead = 0.0;
             return;
         };
-        // A small step back, as after a loss of power, is gone on from.
+        // After a small step back, as at a loss of power, counting goes on from the lower value.
         let gained = (count - last).max(0.0);
         let owed = gained - self.lead;
         // After more than a step in a gap, the counter is all that there is to go by.

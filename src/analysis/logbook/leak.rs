@@ -24,7 +24,7 @@ struct LevelStretch {
 }
 
 impl LeakWatch {
-    /// The engine has run, or may have, so what has gone may have been burnt.
+    /// Starts afresh: the engine has run, or may have, so missing fuel may have been burnt.
     pub fn excuse(&mut self) {
         *self = Self { fall: Some((0.0, 0.0)), ..Self::default() };
     }
@@ -46,8 +46,8 @@ impl LeakWatch {
         }
     }
 
-    /// Whether more than `percent` of the tank has gone. It is back when only half of that is missing.
-    /// In between, and until a stretch has been seen, there is no verdict.
+    /// Whether more than `percent` of the tank has gone. It is false again once at most half of that is
+    /// missing. In between, and until a stretch has been seen, it is `None`.
     pub fn has_lost(&self, percent: f64) -> Option<bool> {
         match self.fall? {
             (least, _) if least > percent => Some(true),

@@ -9,7 +9,7 @@ use crate::analysis::rollup::rounded;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Mains {
-    /// A set that has never had a mains cannot lose it.
+    /// Whether the mains was ever normal. A set without a mains has no outages to log.
     ever_normal: bool,
     failure: Option<MainsFailure>,
     #[serde(skip)]

@@ -55,18 +55,18 @@ pub struct Logbook {
     counters: Counters,
     tank: Tank,
     leak: LeakWatch,
-    /// When it was last on test, on the logbook's clock. Until then, that is its beginning.
+    /// When it was last on test, on the logbook's clock. Before any test it is 0, when the logbook began.
     tested_at: f64,
     mains: Mains,
     attempt: Option<Attempt>,
-    /// The attempt before, while late news may still change it.
+    /// The last attempt and when it ended, kept open for counters and alarms that are read late.
     settling: Option<(Attempt, Stamp)>,
     gap: Option<Gap>,
     #[serde(skip)]
     watch: Watch,
 }
 
-/// What holds only for as long as the readings are unbroken.
+/// State that a gap in the readings resets.
 #[derive(Clone, Copy, Debug, Default)]
 struct Watch {
     unbroken: bool,

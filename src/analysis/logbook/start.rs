@@ -3,7 +3,8 @@
 use super::entry::StartCause;
 use crate::model::{Alarm, Change, Event, Outcome};
 
-/// Only what was seen counts. A set in auto also starts for an input, a schedule or the load.
+/// The cause is `Unknown` unless one was seen: a set in auto also starts for an input, a schedule or the
+/// load.
 pub fn cause(mode: Option<&str>, mains_failed: bool, commanded: bool) -> StartCause {
     match mode {
         Some("test") => StartCause::Test,

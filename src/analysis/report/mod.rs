@@ -179,7 +179,7 @@ impl ReportDraft {
 }
 
 impl SetDraft {
-    /// A set that tells of its fuel only while it runs has also told of a day on which it stood.
+    /// Whether the set stood all that day. One that reports fuel only while it runs then burnt 0 litres.
     fn burnt_nothing_on(&self, day: usize) -> bool {
         self.tally.totals.known(Sum::Fuel).is_some() && self.daily_hours.get(&day) == Some(&0.0)
     }

@@ -59,7 +59,7 @@ pub struct Year {
 }
 
 impl Compliance {
-    /// What was seen to be done is met. What was not, is unmet only if nothing was missed.
+    /// `Met` if it was seen to be done. Otherwise `NotMet` only if nothing can have been missed.
     fn of(done: bool, sure: bool) -> Self {
         match (done, sure) {
             (true, _) => Self::Met,

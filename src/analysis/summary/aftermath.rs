@@ -26,7 +26,7 @@ fn last_until(samples: &[Sample], key: &str, end: Time) -> Option<(Time, f64)> {
     series(samples, key).into_iter().rfind(|(time, _)| *time <= end)
 }
 
-/// A sample bounds the time of the opening, and does not give it.
+/// Whether the breaker opened. Samples show only by when it had, not the moment itself.
 pub fn breaker(trip @ Trip { record, began, event }: Trip) -> Option<String> {
     let (since, _) = last_until(&record.samples, BREAKER, trip.undisturbed_until())
         .filter(|(_, closed)| *closed == 1.0 && event.sighting.is_witnessed())?;

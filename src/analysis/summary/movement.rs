@@ -6,8 +6,8 @@ use crate::model::symptom::{self, Direction};
 /// Within this share of the whole movement, a value has not yet left, or has already arrived.
 const NEAR: f64 = 0.03;
 
-/// The beginning of a movement is mere drift if it covers this share of the way at most, and its share
-/// of the time is greater than that by as much again.
+/// The beginning of a movement is mere drift if it covers at most this share of the way, and its share of the
+/// time exceeds its share of the way by at least this much.
 const DRIFT: f64 = 0.3;
 
 pub type TimedNumber = (Time, f64);

@@ -69,7 +69,8 @@ impl<'a> LeadUp<'a> {
                 Trace::of(trip, key, caption, direction.flatten().filter(|_| is_subject(key)))
             })
             .collect();
-        // Shares are compared roughly, so that of like movements the first phase is told, and power before current.
+        // Shares are compared roughly, so that like movements keep their order: the first phase is told, and
+        // power before current.
         traces.sort_by_key(|trace| {
             let tenths = trace.movement.map(|movement| (movement.share() * 10.0).round() as i64);
             let is_dead = trace.readings.iter().all(|(_, value)| *value == 0.0);

@@ -1,4 +1,4 @@
-//! Finds the key behind a disagreement, by supposing each likely flaw mended and trying the laws again.
+//! Finds the key behind a disagreement: it tries each likely mend of the profile, and tests the laws again.
 
 use std::cmp::Reverse;
 
@@ -25,7 +25,7 @@ const CLEAN: [Amendment; 9] = [
 
 #[derive(Debug)]
 pub enum Diagnosis {
-    /// A clean flaw explains it. The rival is another key's flaw that would explain as much.
+    /// One of `CLEAN` explains it. The rival is another key's flaw that would explain as much.
     Flaw { likeliest: Supposition, rival: Option<Supposition> },
     /// These keys are out by no clean factor.
     Suspects(Vec<Name>),

@@ -1,5 +1,5 @@
-//! Tells floats whose words are in the wrong order. Their exponent is then noise, so they show
-//! sizes that no instrument does, and no law can be tried on them.
+//! Finds floats whose words are in the wrong order. Their exponent is then noise, so they show sizes that no
+//! instrument does, and no law can be tried on them.
 
 use std::collections::BTreeMap;
 

@@ -1,7 +1,7 @@
 //! Holds a device's readings against each other and against physics, to prove its profile.
 //!
-//! A `Recording` takes raw words. Each law then gives the bounds that other readings set for one of
-//! them. When one fails, likely flaws are supposed mended in turn, to find the one that explains it.
+//! A `Recording` takes raw words. Each law then gives the bounds that other readings set for one of them.
+//! When a law fails, likely mends of the profile are tried in turn, to find the one that explains it.
 
 mod amounts;
 mod assumptions;

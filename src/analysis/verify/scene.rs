@@ -5,7 +5,7 @@ use super::recording::{Recording, Window};
 use crate::model::Name;
 use crate::profile::Amendment;
 
-/// "Suppose that the profile read these keys in this other way."
+/// A trial mend: these keys, read with this amendment.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Supposition {
     pub keys: Vec<Name>,
@@ -76,7 +76,7 @@ impl Scene<'_> {
         self.shown(key).map(|(shown, resolution)| shown.widened(resolution))
     }
 
-    /// Like `get`, for a point that reads 0 on a set that does not measure it.
+    /// Like `get`, but `None` for a point that has only ever read 0, as on a set that does not measure it.
     pub fn fitted(&self, key: &str) -> Option<Bounds> {
         self.get(key).filter(|_| self.recording.alive.contains(full_key(self.source, key).as_str()))
     }

@@ -43,6 +43,7 @@ fn weigh(comparisons: Vec<Comparison>, enough_failures: usize) -> Option<Compari
     comparisons.into_iter().rfind(|comparison| comparison.fit == fit)
 }
 
+/// The check of a counter's law over one stretch; `None` for any other law.
 pub fn tally<'a>(
     law: &'a Law,
     recording: &'a Recording,
