@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use super::options::ConfigPath;
+use super::options::{ConfigPath, CsvOptions};
 use super::{print, remark, when};
 use crate::config::Surroundings;
 use crate::export::csv;
@@ -51,12 +51,8 @@ pub struct EventsArgs {
     /// Print JSON, one event a line
     #[arg(long, conflicts_with = "csv")]
     json: bool,
-    /// Print CSV
-    #[arg(long)]
-    csv: bool,
-    /// Print CSV that begins with a byte-order mark, which Excel needs for names that are not plain ASCII
-    #[arg(long, conflicts_with = "json")]
-    bom: bool,
+    #[command(flatten)]
+    csv: CsvOptions,
     /// Print the trip record of this event, as CSV unless --json is given; its summary goes to standard error
     #[arg(long, value_name = "ID", conflicts_with_all = ["follow", "device", "class", "alarm", "since", "until", "last"])]
     record: Option<u64>,
@@ -71,7 +67,7 @@ pub fn run(args: &EventsArgs) -> Result<()> {
         )?,
     };
     let mut journal = JournalReader::open(&folder)?;
-    let mark = if args.bom { csv::BYTE_ORDER_MARK } else { "" };
+    let mark = if args.csv.bom { csv::BYTE_ORDER_MARK } else { "" };
     if let Some(id) = args.record {
         let record = journal.record(id)?.with_context(|| {
             format!("event {id} has no trip record; only raised alarms that trip or stop have one")
@@ -97,7 +93,7 @@ pub fn run(args: &EventsArgs) -> Result<()> {
         let tail = journal.events(&Filter { limit: last as usize, newest: true, ..filter.clone() })?;
         filter.after = tail.first().map_or(filter.after, |first| first.id.saturating_sub(1));
     }
-    if args.csv || args.bom {
+    if args.csv.is_wanted() {
         print(format!("{mark}{}", csv::line(csv::EVENT_COLUMNS)))?;
     } else if !args.json {
         print(format!("{:>6}  {:27}  Event", "Id", "Time"))?;
@@ -120,7 +116,7 @@ pub fn run(args: &EventsArgs) -> Result<()> {
 fn show(args: &EventsArgs, stored: &Stored) -> Result<()> {
     match stored.event() {
         Ok(_) if args.json => print(&stored.json),
-        Ok(event) if args.csv || args.bom => print(csv::event(&event)),
+        Ok(event) if args.csv.is_wanted() => print(csv::event(&event)),
         Ok(event) => {
             let record = if event.record.is_some() { " [record]" } else { "" };
             print(format!(

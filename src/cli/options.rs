@@ -154,3 +154,19 @@ impl DeviceOptions {
         Ok(bus)
     }
 }
+
+#[derive(Debug, clap::Args)]
+pub struct CsvOptions {
+    /// Print CSV
+    #[arg(long)]
+    csv: bool,
+    /// Print CSV that begins with a byte-order mark, which Excel needs for names that are not plain ASCII
+    #[arg(long, conflicts_with = "json")]
+    pub bom: bool,
+}
+
+impl CsvOptions {
+    pub fn is_wanted(&self) -> bool {
+        self.csv || self.bom
+    }
+}

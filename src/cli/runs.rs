@@ -3,6 +3,7 @@
 use anyhow::{Result, bail};
 
 use super::archive::{ArchiveOptions, Site};
+use super::options::CsvOptions;
 use super::print;
 use super::table::table;
 use crate::analysis::logbook::Entry;
@@ -28,12 +29,8 @@ pub struct RunsArgs {
     /// Print JSON
     #[arg(long, conflicts_with = "csv")]
     json: bool,
-    /// Print CSV
-    #[arg(long)]
-    csv: bool,
-    /// Print CSV that begins with a byte-order mark, which Excel needs for names that are not plain ASCII
-    #[arg(long, conflicts_with = "json")]
-    bom: bool,
+    #[command(flatten)]
+    csv: CsvOptions,
 }
 
 pub fn run(args: &RunsArgs) -> Result<()> {
@@ -49,7 +46,7 @@ pub fn run(args: &RunsArgs) -> Result<()> {
     let entries = archive.reader().newest_of_log(span, &args.device, limit, |entry| log.holds(entry))?;
     print(match log {
         _ if args.json => log.json(&entries),
-        _ if args.csv || args.bom => csv::marked(log.csv(&entries), args.bom),
+        _ if args.csv.is_wanted() => csv::marked(log.csv(&entries), args.csv.bom),
         Log::Runs => runs(&entries, Wording(&zone)),
         Log::Outages => outages(&entries, Wording(&zone)),
     })

@@ -2,12 +2,9 @@
 
 import gzip
 import json
-import queue
 import re
 import subprocess
-import threading
 from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import pairwise
 from urllib.request import Request, urlopen
 
@@ -15,6 +12,7 @@ import pytest
 import yaml
 
 from rig import Service, Simulator, fetch, free_port, wait_for
+from rig.hook import Hook
 from rig.monitoring import CONFIGS, Server, config, prometheus
 
 RULES = [rule for group in config("rules.yml")["groups"] for rule in group["rules"]]
@@ -28,19 +26,8 @@ def run(*command):
 
 @pytest.fixture
 def pager():
-    """A webhook's URL, and the queue of the paths and bodies that it gets."""
-    calls = queue.Queue()
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            calls.put((self.path, json.loads(self.rfile.read(int(self.headers["Content-Length"])))))
-            self.send_response(200)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever).start()
-        yield f"http://127.0.0.1:{server.server_port}", calls
-        server.shutdown()
+    with Hook() as hook:
+        yield hook
 
 
 def test_the_configs_are_valid():
@@ -142,9 +129,8 @@ def test_the_rules_name_only_metrics_that_exist(tmp_path):
 
 @pytest.mark.parametrize("shipped", ["prometheus.yml", "remote-write.yml"])
 def test_trips_reach_the_pager_however_short(tmp_path, pager, shipped):
-    url, calls = pager
     routing = tmp_path / "alertmanager.yml"
-    routing.write_text((CONFIGS / "alertmanager.yml").read_text().replace("http://pager.example", url))
+    routing.write_text((CONFIGS / "alertmanager.yml").read_text().replace("http://pager.example", pager.url))
     command = [
         "prometheus-alertmanager",
         f"--config.file={routing}",
@@ -165,10 +151,11 @@ def test_trips_reach_the_pager_however_short(tmp_path, pager, shipped):
             wait_for(lambda: store.ask("alertmanagers", {})["activeAlertmanagers"], "Alertmanager to be found")
             plant.tell("raise dg1 trip gen_reverse_power_1")
             plant.tell("pulse dg2 trip gen_reverse_power_1")
-            pages = [calls.get(timeout=60) for _ in range(2)]
+            wait_for(lambda: len(pager.requests) >= 2, "both pages", 120)
+            pages = pager.requests[:2]
 
-    assert {path for path, _ in pages} == {"/on-call"}
-    alerts = [alert for _, body in pages for alert in body["alerts"]]
+    assert {page.path for page in pages} == {"/on-call"}
+    alerts = [alert for page in pages for alert in page.json()["alerts"]]
     notes = {alert["labels"]["alertname"]: alert["annotations"] for alert in alerts}
     assert {name: (note["summary"], note["description"]) for name, note in notes.items()} == {
         "GeneratorTripped": ("dg1 trip: gen_reverse_power_1", "At yard"),
