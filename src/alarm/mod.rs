@@ -18,7 +18,7 @@ pub use self::limit::TimedValue;
 pub use self::withdrawal::withdraw;
 use crate::model::limit::Limit;
 use crate::model::{
-    Alarm, Block, Change, Classes, Edge, Name, ROUTE, STALLED, Side, Sighting, Standing, Time, Value,
+    Alarm, Block, Change, Classes, Edge, Name, ROUTE, STALLED, Side, Sighting, Span, Standing, Time, Value,
 };
 use crate::profile::Profile;
 
@@ -34,6 +34,8 @@ pub struct Detector {
     decided: BTreeMap<Alarm, bool>,
     /// For each watched point, whether it has been read since the last gap.
     followed: Vec<bool>,
+    /// For each watched point that depends on another word, that word. It may come in another reply.
+    choosers: Vec<Option<u16>>,
     /// How to mark what the first read of each word shows.
     first_sight: Sighting,
 }
@@ -70,6 +72,7 @@ impl Detector {
             limits: limits.iter().filter_map(LimitWatch::of).collect(),
             decided: BTreeMap::new(),
             followed: vec![false; profile.watched.len()],
+            choosers: vec![None; profile.watched.len()],
             first_sight: first_sight(&standing),
             standing: standing.into(),
             profile,
@@ -113,9 +116,14 @@ impl Detector {
         if let Some(list) = &mut self.fault_list {
             list.observe(&self.profile, block, self.first_sight, &mut ledger);
         }
-        for (index, followed) in self.profile.watched.iter().zip(&mut self.followed) {
+        for ((index, followed), chooser) in
+            self.profile.watched.iter().zip(&mut self.followed).zip(&mut self.choosers)
+        {
             let point = &self.profile.points[*index];
-            if let Some(value) = point.decode(block).filter(|value| *value != Value::Null) {
+            let chosen_by = point.depends_on();
+            *chooser = chosen_by.and_then(|word| Some(block.get(Span::new(word, 1))?[0])).or(*chooser);
+            let earlier = Block { start: chosen_by.unwrap_or_default(), words: chooser.as_slice() };
+            if let Some(value) = point.decode([block, earlier]).filter(|value| *value != Value::Null) {
                 ledger.follow(point.key(), value, Sighting { after_gap: !*followed, ..Sighting::default() });
                 *followed = true;
             }
@@ -161,6 +169,7 @@ impl Detector {
         self.fault_list.iter_mut().for_each(FaultList::forget);
         self.limits.iter_mut().for_each(LimitWatch::forget);
         self.followed.fill(false);
+        self.choosers.fill(None);
         self.first_sight = first_sight(ledger.standing);
         ledger.findings
     }

@@ -322,3 +322,19 @@ fn a_list_that_is_unknown_cut_short_or_overfull_clears_no_fault_code() {
     assert!(watch.read(&[(452, 11)], DM1).is_empty());
     assert_eq!(watch.read(&[(452, 0)], DM1), ["100 0x0 cleared"]);
 }
+
+#[test]
+fn a_watched_state_is_followed_when_the_word_that_picks_its_names_comes_in_another_reply() {
+    let text = r#"
+        model = "switch"
+        words = ["0-200"]
+        watched = ["ats.state"]
+        points."ats.state" = { at = 3, states = ["a", "b"], chosen_by = 200 }
+        states = { a = { 0 = "idle" }, b = { 0 = "open", 1 = "closed" } }
+    "#;
+    let mut detector = Detector::new(crate::profile::parse(text).unwrap().into(), &[], Standing::default());
+    let mut read = |start, word| detector.observe(Block { start, words: &[word] }, None, Time(0)).changes;
+    assert!(read(200, 1).is_empty() && read(3, 0).is_empty());
+    let [from, to] = ["open", "closed"].map(Value::text);
+    assert_eq!(read(3, 1)[0].0, Change::State { point: "ats.state".into(), from, to });
+}

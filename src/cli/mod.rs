@@ -2,6 +2,7 @@
 
 mod archive;
 mod check;
+mod client;
 mod command;
 mod demo;
 mod events;

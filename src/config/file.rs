@@ -187,6 +187,7 @@ pub struct DeviceSection {
     pub tank: Option<Volume>,
     #[serde(default)]
     pub service: Vec<ServiceSection>,
+    #[serde(default, deserialize_with = "Interval::deserialize_long")]
     pub test_every: Option<Interval>,
     pub fuel_loss_percent: Option<f64>,
     pub check_replies: Option<bool>,
@@ -209,7 +210,9 @@ pub struct ServiceSection {
 #[serde(deny_unknown_fields)]
 pub struct HistorySection {
     pub enabled: Option<bool>,
+    #[serde(default, deserialize_with = "Interval::deserialize_long")]
     pub minute_retention: Option<Interval>,
+    #[serde(default, deserialize_with = "Interval::deserialize_long")]
     pub hour_retention: Option<Interval>,
     pub max_size: Option<Size>,
 }

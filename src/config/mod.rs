@@ -142,7 +142,17 @@ impl Config {
         let routes: Vec<Route> = self.buses.iter().flat_map(BusConfig::routes).collect();
         let slips =
             routes.iter().flat_map(|route| route.warnings().map(|slip| format!("{}: {slip}", route.link)));
-        self.http.warning().into_iter().chain(slips).chain(shared).collect()
+        self.http.warning().into_iter().chain(self.storage.warning()).chain(slips).chain(shared).collect()
+    }
+}
+
+impl Storage {
+    /// Whoever writes `6M` may well mean six months.
+    fn warning(&self) -> Option<String> {
+        let minutes = self.retention.as_secs_f64() / 60.0;
+        (minutes <= 120.0).then(|| {
+            format!("journal.retention is only {minutes:.1} minutes; for months, write days, as in \"180d\"")
+        })
     }
 }
 

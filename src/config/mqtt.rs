@@ -71,8 +71,7 @@ impl MqttConfig {
             Some(("wss", rest)) => (true, true, 443, rest),
             _ => bail!("url: it must start with mqtt://, mqtts://, ws:// or wss://"),
         };
-        let (userinfo, host) =
-            rest.rsplit_once('@').map_or((None, rest), |(userinfo, host)| (Some(userinfo), host));
+        let (userinfo, host) = split_login(rest, websocket);
         let (host, path) = host.split_at(host.find(['/', '?']).filter(|_| websocket).unwrap_or(host.len()));
         let client_id = section.client_id.clone().unwrap_or_else(|| format!("sgd-{site}"));
         topic_level(&client_id.replace(['/', '+', '#'], "_")).context("client_id")?;
@@ -97,6 +96,17 @@ impl MqttConfig {
             },
         })
     }
+}
+
+/// The login ends at the last `@`, as a password may hold anything. But an `@` that follows a plain
+/// host and a `/` or `?` belongs to a WebSocket's path.
+fn split_login(rest: &str, websocket: bool) -> (Option<&str>, &str) {
+    let ends_in_host = |end: &usize| {
+        let host = rest[..*end].rsplit('@').next().unwrap_or_default();
+        websocket && Endpoint::parse(host, Some(80)).is_ok()
+    };
+    let path_begins = rest.find(['/', '?']).filter(ends_in_host).unwrap_or(rest.len());
+    rest[..path_begins].rfind('@').map_or((None, rest), |at| (Some(&rest[..at]), &rest[at + 1..]))
 }
 
 fn websocket_path(given: &str) -> Result<Secret> {

@@ -185,6 +185,8 @@ fn target(
         devices.iter().find(|known| ***known == **name).cloned().context(unknown("device", name, devices))
     };
     ensure!(section.devices.as_ref().is_none_or(|names| !names.is_empty()), "devices: the list is empty");
+    let is_told_nothing = section.classes.as_ref().is_some_and(Vec::is_empty) && section.report.is_none();
+    ensure!(!is_told_nothing, "classes: the list is empty");
     Ok(Some(NotifyConfig {
         name,
         cursor,

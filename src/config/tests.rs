@@ -298,3 +298,34 @@ fn a_limit_that_could_never_work_is_refused_with_the_cause() {
         assert!(error.contains("limit[") && error.contains(cause), "{keys}: {error}");
     }
 }
+
+#[test]
+fn an_at_sign_in_a_websockets_path_is_no_login() {
+    for (url, host, has_login) in [
+        ("ws://broker/mqtt?user=a@b", "broker", false),
+        ("ws://crew:pass@broker:8080/mqtt?user=a@b", "broker", true),
+        ("ws://crew:pa/ss@broker/mqtt", "broker", true),
+        ("mqtt://crew:12/34@broker", "broker", true),
+    ] {
+        let config = parse_with(&GOOD.replace("mqtt://crew:hunter%402@broker:1884", url), &[]).unwrap();
+        let mqtt = config.mqtt.unwrap();
+        assert_eq!((mqtt.broker.host.as_str(), mqtt.login.is_some()), (host, has_login), "{url}");
+    }
+}
+
+#[test]
+fn a_target_that_would_be_told_nothing_is_refused() {
+    let with = |keys: &str| parse_with(&format!("{GOOD}[[notify]]\nurl = \"http://hook/\"\n{keys}"), &[]);
+    assert!(format!("{:#}", with("classes = []").unwrap_err()).contains("classes: the list is empty"));
+    assert!(with("classes = []\nreport = \"monthly\"").is_ok());
+}
+
+#[test]
+fn six_months_are_not_quietly_taken_for_six_minutes() {
+    let with = |keys: &str| parse_with(&format!("{GOOD}{keys}"), &[]);
+    let error = with("[history]\nminute_retention = \"120M\"").unwrap_err();
+    assert!(format!("{error:#}").contains("months or minutes"), "{error:#}");
+    // A released config may have this, so it still loads.
+    let warnings = with("[journal]\nretention = \"6M\"").unwrap().warnings();
+    assert!(warnings.concat().contains("only 6.0 minutes"), "{warnings:?}");
+}

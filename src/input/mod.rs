@@ -2,10 +2,12 @@
 
 mod file;
 mod quantity;
+mod secret;
 mod spelling;
 mod toml;
 
 pub use self::file::{decode, read_secret, read_text};
-pub use self::quantity::{Interval, PacketSize, Power, Secret, Size, Volume, brief};
+pub use self::quantity::{Interval, PacketSize, Power, Size, Volume, brief};
+pub use self::secret::Secret;
 pub use self::spelling::{printable, unknown};
 pub use self::toml::parse_toml;

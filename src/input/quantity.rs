@@ -1,6 +1,5 @@
-//! Durations, sizes and secrets, as a config file or a flag gives them.
+//! Durations, sizes and other amounts, as a config file or a flag gives them.
 
-use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -25,10 +24,6 @@ pub struct Power(pub f64);
 /// A volume in litres, written with its unit: `1000L`, `2.5 m3`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Volume(pub f64);
-
-/// Text that no message may show.
-#[derive(Clone, PartialEq, Eq)]
-pub struct Secret(String);
 
 /// The amount that `text` states, in the unit whose factor is 1.
 fn amount(text: &str, units: &[(&str, f64)]) -> Option<f64> {
@@ -59,6 +54,20 @@ impl FromStr for Interval {
             .ok_or_else(|| {
                 format!("{text:?} is not a duration such as \"500ms\", \"1.5s\", \"2h\" or \"365d\"")
             })
+    }
+}
+
+impl Interval {
+    /// For a duration that may well be months. Elsewhere `6M` is six minutes, as units ignore case.
+    pub fn deserialize_long<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Self>, D::Error> {
+        let text = scalar(source)?;
+        let interval = text.parse().map_err(serde::de::Error::custom)?;
+        if text.trim_end().ends_with('M') {
+            return Err(serde::de::Error::custom(format!(
+                "{text:?} may mean months or minutes; write days, as in \"180d\", or \"6min\""
+            )));
+        }
+        Ok(Some(interval))
     }
 }
 
@@ -113,12 +122,15 @@ impl FromStr for Volume {
 }
 
 /// Takes any scalar as text, so that a bare number gets the message about units.
-fn parse_scalar<'de, D: Deserializer<'de>, T: FromStr<Err = String>>(source: D) -> Result<T, D::Error> {
-    let text = match toml::Value::deserialize(source)? {
+fn scalar<'de, D: Deserializer<'de>>(source: D) -> Result<String, D::Error> {
+    Ok(match toml::Value::deserialize(source)? {
         toml::Value::String(text) => text,
         other => other.to_string(),
-    };
-    text.parse().map_err(serde::de::Error::custom)
+    })
+}
+
+fn parse_scalar<'de, D: Deserializer<'de>, T: FromStr<Err = String>>(source: D) -> Result<T, D::Error> {
+    scalar(source)?.parse().map_err(serde::de::Error::custom)
 }
 
 impl<'de> Deserialize<'de> for Interval {
@@ -148,31 +160,6 @@ impl<'de> Deserialize<'de> for Power {
 impl<'de> Deserialize<'de> for Volume {
     fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
         parse_scalar(source)
-    }
-}
-
-impl<'de> Deserialize<'de> for Secret {
-    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
-        // Serde's own message would quote the value.
-        String::deserialize(source).map(Self).map_err(|_| serde::de::Error::custom("must be text in quotes"))
-    }
-}
-
-impl Secret {
-    pub fn reveal(&self) -> &str {
-        &self.0
-    }
-}
-
-impl From<String> for Secret {
-    fn from(text: String) -> Self {
-        Self(text)
-    }
-}
-
-impl fmt::Debug for Secret {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("(secret)")
     }
 }
 

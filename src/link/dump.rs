@@ -12,7 +12,7 @@ use super::Station;
 use crate::input::{parse_toml, read_text};
 use crate::live::{Cause, View};
 use crate::model::{Block, Moment, Span, Table, Time, now};
-use crate::profile::{Profile, parse_word};
+use crate::profile::{Profile, built_in, parse_word};
 
 /// Format 1 has only holding registers, and is still written where that is enough.
 const FORMAT: u32 = 2;
@@ -45,6 +45,19 @@ impl Dump {
             .with_context(|| format!("{} is not a register dump", path.display()))?;
         ensure!(dump.format <= FORMAT, "{} was saved by a newer sgd", path.display());
         Ok(dump)
+    }
+
+    /// Fails if both it and the device are of built-in models, and their maps differ. A user's own
+    /// profile may be tried on any dump.
+    fn check_model(&self, profile: &Profile) -> Result<()> {
+        let is_of_another = built_in(&self.model).is_ok_and(|saved| saved.words != profile.words);
+        ensure!(
+            !is_of_another || profile.path.is_some(),
+            "the dump is of the model {}, not {}; correct `model`",
+            self.model,
+            profile.model
+        );
+        Ok(())
     }
 
     /// Gives its words to each of the station's devices.
@@ -103,14 +116,18 @@ pub(super) async fn serve(mut station: Station, path: &Path) {
     let interval = station.bus.config.poll_interval;
     loop {
         let path = path.to_owned();
-        match tokio::task::spawn_blocking(move || Dump::load(&path)).await {
-            Ok(Ok(dump)) => dump.feed(&station, interval * 3),
-            Ok(Err(error)) => {
+        let Ok(loaded) = tokio::task::spawn_blocking(move || Dump::load(&path)).await else { return };
+        let fitting = loaded.and_then(|dump| {
+            let mut checked = station.bus.devices.iter().filter(|device| device.config.check_replies);
+            checked.try_for_each(|device| dump.check_model(&device.config.profile)).map(|()| dump)
+        });
+        match fitting {
+            Ok(dump) => dump.feed(&station, interval * 3),
+            Err(error) => {
                 station.count(Cause::Connect);
                 (0..station.bus.devices.len())
                     .for_each(|device| station.lose(device, &format!("{error:#}"), Moment::now()));
             }
-            Err(_) => return,
         }
         station.rest_until(now() + interval).await;
     }

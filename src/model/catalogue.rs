@@ -20,7 +20,7 @@ const LONGEST_TEXT: usize = 300;
 const LONGEST_FILLED_TEXT: usize = 1000;
 
 /// Beginnings of the exporter's own metric names, which a profile may not use.
-const RESERVED_METRICS: [&str; 12] = [
+const RESERVED_METRICS: [&str; 16] = [
     "sgd_state",
     "sgd_flag",
     "sgd_info",
@@ -33,7 +33,15 @@ const RESERVED_METRICS: [&str; 12] = [
     "sgd_journal_",
     "sgd_backlog_",
     "sgd_history_",
+    "sgd_notify_",
+    "sgd_log_dropped_",
+    "sgd_page_info",
+    "sgd_breaker_openings_total",
 ];
+
+pub fn is_reserved(metric: &str) -> bool {
+    RESERVED_METRICS.iter().any(|prefix| metric.starts_with(prefix))
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct Catalogue {
@@ -191,7 +199,7 @@ impl Catalogue {
             run::is_identifier(metric) && metric.starts_with("sgd_"),
             "a metric's name starts with `sgd_`"
         );
-        ensure!(!RESERVED_METRICS.iter().any(|prefix| metric.starts_with(prefix)), "`{metric}` is reserved");
+        ensure!(!is_reserved(metric), "`{metric}` is reserved");
         let (stem, kind) =
             metric.strip_suffix("_total").map_or((&**metric, Kind::Gauge), |stem| (stem, Kind::Counter));
         let (mut times, mut per) = (1.0, 1.0);

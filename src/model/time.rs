@@ -29,7 +29,16 @@ impl Time {
     /// hour that summer time repeats reaches from its first pass to its second. A period begins at the
     /// start of one such range, and ends at the end of another.
     pub fn parse(text: &str, zone: &TimeZone) -> Result<Range<Self>, String> {
+        let text = text.trim();
         let instant = |time: Self| time..time;
+        // A time as the tools print it, with its zone's short name, can be pasted back.
+        let named = || {
+            let (civil, name) = text.rsplit_once(' ')?;
+            let zone = if name == "UTC" { &TimeZone::UTC } else { zone };
+            let passes = zone.to_ambiguous_timestamp(civil.parse().ok()?);
+            let mut passes = [passes.earlier().ok()?, passes.later().ok()?].into_iter();
+            Some(instant(passes.find(|pass| zone.to_offset_info(*pass).abbreviation() == name)?.into()))
+        };
         let local = || {
             let first = text.parse::<DateTime>().ok()?;
             let is_date = !text.contains([':', 'T', 't', ' ']) && text.parse::<Date>().is_ok();
@@ -38,11 +47,12 @@ impl Time {
                 return Some(zone.to_timestamp(first).ok()?.into()..zone.to_timestamp(next).ok()?.into());
             }
             let passes = zone.to_ambiguous_timestamp(first);
-            Some(passes.earlier().ok()?.into()..passes.later().ok()?.into())
+            Some(passes.compatible().ok()?.into()..passes.later().ok()?.into())
         };
         let ago = || Some(instant(Self::now().minus(text.parse::<Interval>().ok()?.0)));
         let exact = text.parse::<Timestamp>().ok().map(|time| instant(time.into()));
         exact
+            .or_else(named)
             .or_else(local)
             .or_else(ago)
             .ok_or_else(|| "expected a time such as 2h, 2026-12-21 or 2026-12-21T03:00:00Z".into())

@@ -175,6 +175,12 @@ impl Words for Block<'_> {
     }
 }
 
+impl<const COUNT: usize> Words for [Block<'_>; COUNT] {
+    fn words(&self, span: Span) -> Option<&[u16]> {
+        self.iter().find_map(|block| block.get(span))
+    }
+}
+
 /// The words that one reply or one CAN frame carried.
 #[derive(Clone, Copy, Debug)]
 pub struct Block<'a> {

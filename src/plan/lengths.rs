@@ -17,7 +17,7 @@ const MOST_PADDING: usize = 32;
 const RESERVED_FOR: Duration = Duration::from_secs(120);
 
 /// How long after a failure its reply may still come.
-pub fn doubt(timeout: Duration) -> Duration {
+pub fn late_reply_window(timeout: Duration) -> Duration {
     timeout * 6
 }
 
@@ -70,9 +70,9 @@ impl Lengths {
         }
     }
 
-    /// Notes that a request has ended. One that got no good reply stays open for `doubt` more.
-    pub fn used(&mut self, span: Span, now: Instant, doubt: Duration) {
-        let mut latest = Use { span, at: now, open_until: now + doubt };
+    /// Notes that a request has ended. One that got no good reply may still get one within `open_for`.
+    pub fn used(&mut self, span: Span, now: Instant, open_for: Duration) {
+        let mut latest = Use { span, at: now, open_until: now + open_for };
         match self.uses.iter_mut().find(|other| other.span.looks_like(span)) {
             Some(earlier) => {
                 // This reply may have been the earlier request's, and then its own is still to come.

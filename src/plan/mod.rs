@@ -30,7 +30,7 @@ use self::cost::Meter;
 pub use self::forecast::Forecast;
 use self::job::Claim;
 pub use self::layout::whole_map;
-pub use self::lengths::{Lengths, doubt};
+pub use self::lengths::{Lengths, late_reply_window};
 pub use self::refusals::halves;
 use self::slave::{Purpose, Slave};
 use crate::alarm::Attention;
@@ -189,7 +189,7 @@ impl Planner {
 
     /// Notes a silence that is not held against the device.
     pub fn unanswered(&mut self, read: Read, now: Instant) {
-        self.slaves[read.device].end_request(read, now, doubt(self.wire.timeout));
+        self.slaves[read.device].end_request(read, now, late_reply_window(self.wire.timeout));
     }
 
     /// Forgets the request times so far, as the bus now runs on another link.

@@ -11,7 +11,7 @@ use super::focus::Focus;
 use super::intervals::Intervals;
 use super::job::{Claim, Job};
 use super::layout::Role;
-use super::lengths::{Lengths, doubt};
+use super::lengths::{Lengths, late_reply_window};
 use super::refusals::Refusals;
 use super::schedule::Schedule;
 use super::trigger::Trigger;
@@ -193,8 +193,8 @@ impl Slave {
     }
 
     /// Splits a refused request. Returns false if nothing smaller can be asked.
-    pub fn work_around(&mut self, read: Read, doubt: Duration, now: Instant) -> bool {
-        self.end_request(read, now, doubt);
+    pub fn work_around(&mut self, read: Read, open_for: Duration, now: Instant) -> bool {
+        self.end_request(read, now, open_for);
         self.contact.pause_ends = now + REFUSAL_PAUSE;
         if read.wanted.covers(self.profile.probe()) {
             self.contact.doubt();
@@ -231,16 +231,16 @@ impl Slave {
     }
 
     pub fn fail(&mut self, read: Read, took: Duration, longest_pause: Duration, now: Instant) {
-        let doubt = doubt(self.wire.timeout);
+        let open_for = late_reply_window(self.wire.timeout);
         let suspect = match read.purpose {
             Purpose::Job(job) => self.is_suspect(&self.schedule.jobs[job]),
             purpose => purpose == Purpose::Recheck,
         };
-        if suspect && self.work_around(read, doubt, now) {
+        if suspect && self.work_around(read, open_for, now) {
             self.refusals.suspects_wait = Some(now + took * 2);
             return;
         }
-        self.end_request(read, now, doubt);
+        self.end_request(read, now, open_for);
         self.contact.fail(took, longest_pause, now);
         if let Purpose::Job(job) = read.purpose {
             self.schedule.jobs[job].retry(true, now);
@@ -251,9 +251,9 @@ impl Slave {
         }
     }
 
-    pub fn end_request(&mut self, read: Read, now: Instant, doubt: Duration) {
+    pub fn end_request(&mut self, read: Read, now: Instant, open_for: Duration) {
         self.contact.start_gap(now);
-        self.lengths.used(read.sent, now, doubt);
+        self.lengths.used(read.sent, now, open_for);
     }
 
     pub fn reshape(&mut self, cost: Cost, tiered: bool, now: Instant) {

@@ -4,7 +4,6 @@ use toml::{Table, Value};
 
 use super::definition::Profile;
 use super::embedded;
-use super::no_data::NoData;
 use super::number::{Encoding, Number, WordOrder};
 use super::point::{Form, Point};
 use crate::model::{Span, run};
@@ -20,24 +19,6 @@ pub enum Amendment {
 }
 
 impl Point {
-    pub fn is_float(&self) -> bool {
-        matches!(self.form, Form::Number(Number { encoding: Encoding::Float, .. }))
-    }
-
-    /// The step from one of its numbers to the next, near `value`.
-    pub fn resolution(&self, value: f64) -> f64 {
-        match self.form {
-            // The device's own steps are unknown, and seldom finer than 0.01. A large count has coarser ones.
-            _ if self.is_float() => (value.abs() * f64::from(f32::EPSILON)).max(0.01),
-            Form::Number(number) => {
-                let value = |raw| number.value(&[raw], &NoData::default()).unwrap_or_default();
-                (value(1) - value(0)).abs()
-            }
-            Form::Duration => 1.0 / 3600.0,
-            _ => 0.0,
-        }
-    }
-
     /// The same point with its words in the other order, if it is a number.
     pub fn with_other_order(&self) -> Option<Self> {
         let Form::Number(number) = self.form else { return None };

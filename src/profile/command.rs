@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use super::file::{CommandEntry, ProfileFile, Protocol};
 use super::point::{Form, Point};
 use crate::input::unknown;
-use crate::model::catalogue::Catalogue;
+use crate::model::catalogue::{Catalogue, Kind};
 use crate::model::{Name, Table, Value, run};
 
 #[derive(Debug)]
@@ -52,9 +52,10 @@ impl Command {
                 "a number that its words can hold",
             ),
         };
+        let is_counter = point.measurement.kind == Kind::Counter;
         let mut image = vec![0; point.span.end];
         value
-            .filter(|value| value.number().is_none_or(|number| number >= 0.0))
+            .filter(|value| !is_counter || value.number().is_none_or(|number| number >= 0.0))
             .and_then(|value| point.encode(&value, &mut image))
             .with_context(|| format!("`{}` needs {wanted}", point.key()))?;
         Ok(point

@@ -76,7 +76,8 @@ impl Profile {
         let Some(summary) = self.summary else { return self.atoms[0] };
         // Filler cannot be told in a single word, so the next one comes along.
         let pair = Span::new(summary.start, 2);
-        let is_readable = self.range_around(pair).is_some() && self.may_cut_before(pair.end);
+        let is_readable =
+            self.max_read >= pair.len() && self.range_around(pair).is_some() && self.may_cut_before(pair.end);
         if summary.len() == 1 && self.protocol == Protocol::Modbus && is_readable { pair } else { summary }
     }
 

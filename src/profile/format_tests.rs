@@ -208,3 +208,21 @@ proptest! {
         exercise(&source)?;
     }
 }
+
+#[test]
+fn the_probe_is_no_longer_than_the_device_allows() {
+    let text =
+        "model = \"m\"\nwords = [\"0-9\"]\nmax_read = 1\nsummary = \"0\"\npoints.\"fuel.level\" = { at = 2 }";
+    assert_eq!(parse(text).unwrap().probe(), Span::new(0, 1));
+}
+
+#[test]
+fn a_command_writes_a_negative_number_only_to_a_signed_point() {
+    let commands =
+        "[commands]\nset_starts = { write = \"fuel.level\" }\nset_run_time = { write = \"engine.speed\" }";
+    let points = "[points]\n\"fuel.level\" = { at = 2, type = \"i16\" }\n\"engine.speed\" = { at = 3 }";
+    let profile = parse(&format!("model = \"m\"\nwords = [\"0-9\"]\n{points}\n{commands}")).unwrap();
+    let [signed, plain] =
+        ["set_starts", "set_run_time"].map(|name| profile.commands[name].writes(Some("-5")).ok());
+    assert_eq!((signed, plain), (Some(vec![Write::Register { address: 2, value: 0xFFFB }]), None));
+}

@@ -180,6 +180,24 @@ impl Point {
         if let Form::Number(number) = self.form { number.step() } else { 1.0 }
     }
 
+    pub fn is_float(&self) -> bool {
+        matches!(self.form, Form::Number(Number { encoding: Encoding::Float, .. }))
+    }
+
+    /// The step from one of its numbers to the next, near `value`.
+    pub fn resolution(&self, value: f64) -> f64 {
+        match self.form {
+            // The device's own steps are unknown, and seldom finer than 0.01. A large count has coarser ones.
+            _ if self.is_float() => (value.abs() * f64::from(f32::EPSILON)).max(0.01),
+            Form::Number(number) => {
+                let value = |raw| number.value(&[raw], &NoData::default()).unwrap_or_default();
+                (value(1) - value(0)).abs()
+            }
+            Form::Duration => 1.0 / 3600.0,
+            _ => 0.0,
+        }
+    }
+
     /// Converts one of its numbers to the Prometheus unit, by way of whole numbers so that it stays exact.
     pub fn in_base_unit(&self, value: f64) -> f64 {
         let Some(series) = &self.measurement.series else { return value };

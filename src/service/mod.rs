@@ -38,6 +38,7 @@ use crate::live::{Bus, Plant};
 use crate::store::backlog::Backlog;
 use crate::store::history::History;
 use crate::store::journal::{BROKER, Journal, Policy};
+use crate::store::locks::await_unlocked;
 
 /// The goodbye to the broker and the last writes each get this long, to end within two seconds.
 const LAST_STEP: Duration = Duration::from_millis(850);
@@ -57,6 +58,8 @@ pub struct Service {
 
 impl Service {
     pub async fn start(config: Config) -> Result<Self> {
+        // Before the signals are taken over, so that a stop need not wait for it.
+        await_unlocked(&config.state_dir);
         let signals = [
             signal(SignalKind::terminate())?,
             signal(SignalKind::interrupt())?,

@@ -41,6 +41,8 @@ pub struct Backlog {
 #[derive(Debug)]
 struct Spool {
     database: Database,
+    /// Whether what the file held at the start has been counted.
+    is_measured: bool,
     limit: u64,
     gathered: Vec<Update>,
     write_at: Option<Instant>,
@@ -55,25 +57,23 @@ struct Spool {
 
 impl Backlog {
     pub fn open(folder: &Path, limit: u64) -> Result<Self, DiskError> {
-        let mut database = Database::new(folder.join("backlog.db"), MIGRATIONS);
-        if database.path().exists() {
-            match database.with(|connection| measure(connection)) {
-                Ok(size) => (database.health.waiting, database.health.bytes) = size,
-                Err(error) if error.is_fatal() => return Err(error),
-                Err(error) => database.note_write(&Err(error)),
-            }
-        }
-        let health = Arc::new(Mutex::new(database.health.clone()));
-        let spool = Spool {
-            database,
+        let mut spool = Spool {
+            database: Database::new(folder.join("backlog.db"), MIGRATIONS),
+            is_measured: false,
             limit,
             gathered: Vec::new(),
             write_at: None,
             failed_at: None,
             handed_out: 0,
             overflowing: false,
-            shared: health.clone(),
+            shared: Arc::default(),
         };
+        match spool.measure() {
+            Err(error) if error.is_fatal() => return Err(error),
+            result => spool.database.note_write(&result),
+        }
+        let health = spool.shared.clone();
+        *health.lock() = spool.database.health.clone();
         Ok(Self { worker: Worker::spawn("backlog", spool)?, health })
     }
 
@@ -108,8 +108,18 @@ impl Backlog {
 }
 
 impl Spool {
+    fn measure(&mut self) -> Result<(), DiskError> {
+        if !self.is_measured && self.database.path().exists() {
+            let size = self.database.with(|connection| measure(connection))?;
+            (self.database.health.waiting, self.database.health.bytes) = size;
+        }
+        self.is_measured = true;
+        Ok(())
+    }
+
     /// Uses the file. If it is corrupt or has been deleted, what it held counts as dropped.
     fn with<T>(&mut self, work: impl FnMut(&mut Connection) -> rusqlite::Result<T>) -> Result<T, DiskError> {
+        self.measure()?;
         let renewals = self.database.renewals;
         let result = self.database.with(work);
         if self.database.renewals > renewals {

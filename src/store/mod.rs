@@ -5,6 +5,7 @@ pub mod backlog;
 mod database;
 pub mod history;
 pub mod journal;
+pub mod locks;
 mod update;
 mod witness;
 mod worker;

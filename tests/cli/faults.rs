@@ -156,3 +156,14 @@ fn a_slow_link_is_told_to_lengthen_its_timeout_and_then_works() {
         assert_eq!(service.await_value("dg1", "engine.state"), "running");
     }
 }
+
+#[test]
+fn a_read_that_lacks_alarm_words_does_not_say_that_there_are_no_alarms() {
+    // The manual has the HPM6's trips from word 26.
+    let plant = Simulator::start("tcp", "hpm6", &["--fault", "refuse=26-26"]);
+    let text = run(&["read", plant.link(), "--model", "hpm6"]).succeeds();
+    assert!(
+        text.contains("could not be read, of these classes: trip.") && !text.contains("No alarms"),
+        "{text}"
+    );
+}

@@ -138,3 +138,35 @@ fn a_service_and_a_test_fall_due_and_are_cleared_by_being_done() {
     service.reload(&after, "reloaded /");
     edge("limit_service_oil_change", "cleared");
 }
+
+#[test]
+fn a_start_waits_for_locked_files_and_loses_neither_a_run_nor_a_clearing() {
+    let (mut plant, mut service) = standby();
+    set(&mut plant, &["engine.state running", "engine.speed 1500"]);
+    plant.tell("raise dg1 warning input_1");
+    service.await_event("dg1 alarm raised warning input_1");
+    let start = await_run(&service, "running")["start"].clone();
+    assert!(service.process.stop(Signal::TERM).success());
+    plant.tell("clear dg1 warning input_1");
+
+    let folder = service.folder.path().to_owned();
+    let locks = ["journal.db", "history.db"].map(|file| {
+        let lock = rusqlite::Connection::open(folder.join("state").join(file)).unwrap();
+        lock.execute_batch("BEGIN EXCLUSIVE").unwrap();
+        (file, lock)
+    });
+    let unlocking = std::thread::spawn(move || {
+        for (file, lock) in locks {
+            let is_awaited =
+                |line: &str| line.contains("waiting for another program") && line.ends_with(file);
+            wait_for(file, || {
+                std::fs::read_to_string(folder.join("log")).ok()?.lines().any(is_awaited).then_some(())
+            });
+            drop(lock);
+        }
+    });
+    service.restart();
+    unlocking.join().unwrap();
+    service.await_event("dg1 alarm cleared warning input_1");
+    assert_eq!(service.get("/api/runs")[0]["start"], start);
+}

@@ -225,3 +225,13 @@ fn with_allowed_hosts_it_answers_to_no_other_name() {
         }
     }
 }
+
+#[test]
+fn a_dump_of_another_model_raises_no_alarm() {
+    let service = Service::start(&format!(
+        "[[bus]]\nlink = \"dump:{FIXTURES}/hpm6.toml\"\n[[bus.device]]\nname = \"dg1\"\nmodel = \"hgm9420\"\naddress = 1"
+    ));
+    let outage = service.await_event("dg1 link raised");
+    assert!(outage["text"].as_str().unwrap().contains("of the model hpm6, not hgm9420"), "{outage}");
+    assert_eq!(service.story(), ["dg1 link raised"]);
+}

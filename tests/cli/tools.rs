@@ -144,7 +144,8 @@ fn a_second_scan_can_be_appended_to_the_first() {
     }
     let config: toml::Table = fs::read_to_string(&path).unwrap().parse().unwrap();
     assert_eq!(config["http"]["allowed_hosts"][0].as_str(), Some("localhost"));
-    assert_eq!(config["bus"].as_array().unwrap().len(), 2);
+    assert_eq!(config["bus"][1]["device"][0]["name"].as_str(), Some("dg2"));
+    run(&["check", "--config", text(&path)]).succeeds();
 }
 
 #[test]

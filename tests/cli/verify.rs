@@ -12,6 +12,12 @@ fn check(ran: &Ran, name: &str) -> Value {
     result["checks"].as_array().unwrap().iter().find(|check| check["name"] == name).unwrap().clone()
 }
 
+/// Puts the port that the service was given into its config, where `sgd verify` looks for it.
+fn note_address(service: &Service) {
+    let config = fs::read_to_string(&service.config).unwrap();
+    fs::write(&service.config, config.replace("127.0.0.1:0", &service.address)).unwrap();
+}
+
 #[test]
 fn a_wrong_scale_is_named_and_its_printed_line_mends_it() {
     let plant = Simulator::start("tcp", "hpm6", &[]);
@@ -35,8 +41,7 @@ fn a_wrong_scale_is_named_and_its_printed_line_mends_it() {
 fn the_service_lends_its_words() {
     let plant = Simulator::start("pty", "hmc6", &[]);
     let service = Service::start(&plant.config);
-    let config = fs::read_to_string(&service.config).unwrap();
-    fs::write(&service.config, config.replace("127.0.0.1:0", &service.address)).unwrap();
+    note_address(&service);
     let ran = service.tool(&["verify", "--for", "1s", "--json"]);
     let totals = check(&ran, "gen_totals");
     assert_eq!((ran.code, &totals["verdict"], &totals["device"]), (0, &"agrees".into(), &"dg1".into()));
@@ -79,4 +84,14 @@ fn the_example_profiles_are_verified_and_saved() {
             assert_eq!((ran.code, &check(&ran, law)["verdict"]), (0, &"agrees".into()), "{}", ran.out);
         }
     }
+}
+
+#[test]
+fn a_device_that_cannot_be_read_fails_the_whole_check() {
+    let mut plant = Simulator::start("tcp", "hpm6:2", &[]);
+    plant.tell("off dg2");
+    let service = Service::start(&plant.config);
+    service.await_value("dg1", "gen.frequency");
+    note_address(&service);
+    service.tool(&["verify", "--for", "1s"]).fails_with(1, "cannot read dg2");
 }

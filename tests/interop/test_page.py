@@ -5,8 +5,10 @@ import os
 import re
 import shutil
 import signal
+import sqlite3
 import time
 import urllib.parse
+from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -415,3 +417,14 @@ def test_a_standby_set_shows_its_mains_its_fuel_and_its_limits(browser, tmp_path
         follow(page, "dg1")
         expect(page.get_by_role("region").first).to_contain_text(re.compile(r"Fuel35\s%"))
         expect(page.get_by_role("figure", name="Fuel").locator(".limit")).to_have_text("Limit 40")
+
+
+def test_a_locked_journal_leaves_the_values_on_the_page(page, sgd, plant):
+    plant.tell("raise dg1 warning input_1")
+    expect(page.get_by_text("Input 1").first).to_be_visible()
+    with closing(sqlite3.connect(sgd.state / "journal.db", timeout=30)) as journal:
+        journal.execute("BEGIN EXCLUSIVE")
+        page.reload()
+        expect(page.get_by_text("The events could not be read.")).to_be_visible()
+        expect(card(page, "dg1")).to_contain_text("Running")
+    expect(page.get_by_text("The events could not be read.")).to_have_count(0)

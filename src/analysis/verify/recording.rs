@@ -125,7 +125,7 @@ impl Recording {
             *open.reads.entry(*index).or_default() += u32::from(is_new);
             let Some(reading) = Reading::of(point, &words).filter(|_| is_new) else { continue };
             let key = point.key();
-            if words.iter().any(|word| *word != 0) {
+            if words.iter().any(|word| point.code(*word) != 0) {
                 self.alive.insert(key.clone());
             }
             if point.measurement.kind != Kind::Counter {

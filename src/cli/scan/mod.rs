@@ -14,6 +14,7 @@ use rustix::fs::FileType;
 use super::options::LinkOptions;
 use super::{print, remark};
 use crate::config::{BusConfig, Line};
+use crate::input::read_text;
 use crate::model::Name;
 use crate::profile::{Protocol, parse_range};
 
@@ -57,8 +58,8 @@ pub async fn run(args: &ScanArgs) -> Result<()> {
             doubt.as_ref().map_or(String::new(), |doubt| format!(" (unsure: {doubt})"))
         ));
     }
-    let head = if is_appending() { "" } else { HTTP_TABLE };
-    print(head.to_owned() + &config(&bus, &found, args.link.settings.timeout.is_some()))
+    let (head, first) = if is_appending() { ("", first_free_number()) } else { (HTTP_TABLE, 1) };
+    print(head.to_owned() + &config(&bus, &found, first, args.link.settings.timeout.is_some()))
 }
 
 /// Whether the output goes to the end of a config, as with `>>`, which may have its `[http]` already.
@@ -67,7 +68,15 @@ fn is_appending() -> bool {
         .is_ok_and(|file| FileType::from_raw_mode(file.st_mode).is_file() && file.st_size > 0)
 }
 
-fn config(bus: &BusConfig, found: &[Found], with_timeout: bool) -> String {
+/// One more than the highest `dg<number>` in the file that the output is added to.
+fn first_free_number() -> usize {
+    let text = read_text("/proc/self/fd/1".as_ref()).unwrap_or_default();
+    let numbers = text.split(['"', '\'']).filter_map(|quoted| quoted.strip_prefix("dg")?.parse::<u16>().ok());
+    usize::from(numbers.max().unwrap_or(0)) + 1
+}
+
+/// The devices are named from `dg<first>` on.
+fn config(bus: &BusConfig, found: &[Found], first: usize, with_timeout: bool) -> String {
     let mut text = format!(
         "[[bus]]\nlink = {}\n",
         toml::Value::from(
@@ -84,7 +93,7 @@ fn config(bus: &BusConfig, found: &[Found], with_timeout: bool) -> String {
         _ = write!(
             text,
             "\n[[bus.device]]\nname = \"dg{}\"\nmodel = \"{model}\"{doubt}\naddress = {address}\n",
-            place + 1
+            first + place
         );
     }
     text

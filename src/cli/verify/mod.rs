@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -89,18 +89,19 @@ pub async fn run(args: &VerifyArgs) -> Result<ExitCode> {
     let began = now();
     watch(&mut source, &mut subjects, args.watch.0).await?;
 
+    let is_any_unread = subjects.iter().any(|subject| subject.words.is_none() || subject.trouble.is_some());
     let mut outcomes = Vec::new();
     for Subject { config, recording, words, trouble } in subjects {
-        let trouble = trouble.unwrap_or_else(|| "it has not answered".into());
-        match words {
-            Some(words) => {
-                outcomes.push(VerifiedDevice { report: verify::verify(&recording), config, words })
-            }
-            None if args.link.is_some() || args.device.is_some() => {
-                bail!("cannot read {}: {trouble}", config.name)
-            }
-            None => remark(&format!("warning: cannot read {}: {trouble}", config.name)),
+        let Some(words) = words else {
+            let trouble = trouble.unwrap_or_else(|| "it has not answered".into());
+            ensure!(args.link.is_none() && args.device.is_none(), "cannot read {}: {trouble}", config.name);
+            remark(&format!("warning: cannot read {}: {trouble}", config.name));
+            continue;
+        };
+        if let Some(trouble) = trouble {
+            remark(&format!("warning: {} stopped answering during the watch: {trouble}", config.name));
         }
+        outcomes.push(VerifiedDevice { report: verify::verify(&recording), config, words });
     }
     let first = outcomes.first().context("no device could be read")?;
     if let Some(path) = &args.save {
@@ -109,7 +110,7 @@ pub async fn run(args: &VerifyArgs) -> Result<ExitCode> {
     // The exit code counts even if nobody reads the text.
     _ = print(if args.json { output::json(&outcomes)? } else { output::text(&outcomes) });
     let mut checks = outcomes.iter().flat_map(|outcome| &outcome.report.checks);
-    Ok(ExitCode::from(u8::from(checks.any(|check| check.verdict == Agreement::Disagrees))))
+    Ok(ExitCode::from(u8::from(is_any_unread || checks.any(|check| check.verdict == Agreement::Disagrees))))
 }
 
 async fn watch(source: &mut WordSource, subjects: &mut [Subject], planned: Duration) -> Result<()> {

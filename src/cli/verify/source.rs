@@ -7,7 +7,7 @@ use anyhow::{Result, anyhow, ensure};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::VerifyArgs;
-use crate::cli::status::client::ApiClient;
+use crate::cli::client::ApiClient;
 use crate::config::{DeviceConfig, Link, Whereabouts};
 use crate::input::unknown;
 use crate::link::dump::Dump;

@@ -193,7 +193,10 @@ impl Encoder for Json {
             return;
         }
         self.set_status(&device.config.name, view.online, out);
-        self.set_alarms(device, view, out);
+        // Of a device that has never answered, it is not known that it has no alarms.
+        if view.standing.seen {
+            self.set_alarms(device, view, out);
+        }
         if let Some(state) = self.home_assistant.as_mut().and_then(|home| home.state(device, view)) {
             out.messages.push(self.message(&device.config.name, "state", state));
         }

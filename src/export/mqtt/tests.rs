@@ -164,6 +164,25 @@ fn a_description_that_is_too_large_keeps_the_core_points_and_counts_the_rest() {
 }
 
 #[test]
+fn a_device_that_has_never_answered_is_not_said_to_have_no_alarms() {
+    let (device, at) = (hpm6(), Moment::now());
+    let options = JsonConfig { changes_only: false, home_assistant: true };
+    let mut json = Json::new("yard".into(), PointChoice::default(), options, FRESH);
+    let mut said = |leaf: &str| {
+        let mut out = Outgoing::new(8192, None);
+        json.connect(0);
+        json.describe(&device, &device.view(at), false, &mut out);
+        let message = out.messages.into_iter().find(|message| message.topic.ends_with(leaf))?;
+        serde_json::from_slice::<serde_json::Value>(&message.payload).ok()
+    };
+    device.lose("no answer", at);
+    let state = said("state").unwrap();
+    assert!(said("alarms").is_none() && state["alarms"].is_null() && state["classes"]["trip"].is_null());
+    read(&device, 5000, at);
+    assert_eq!(said("alarms").unwrap()["alarms"], serde_json::json!([]));
+}
+
+#[test]
 fn the_sampler_gives_changes_then_everything_then_one_null() {
     let minute = Duration::from_secs(60);
     let (device, start) = (hpm6(), Moment::now());

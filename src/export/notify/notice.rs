@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use super::message::Urgency;
 use crate::config::{NotifyConfig, Topic, Trouble};
-use crate::model::{Alarm, AlarmClass, Change, Edge, Event, Name, Sighting, Time, Value};
+use crate::model::symptom::MAINS;
+use crate::model::{Alarm, AlarmClass, Change, Edge, Event, Name, STALLED, Sighting, Time, Value};
 
-const MAINS: &str = "mains.normal";
-const STALLED: &str = "stalled";
 const START_FAILURE: &str = "start_failure";
 
 /// What a notice is about: a condition that can begin and end, such as one alarm of one device.

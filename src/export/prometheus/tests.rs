@@ -72,3 +72,14 @@ fn values_are_in_base_units_and_a_name_stays_inside_its_label() {
     let text = metrics(&station, Moment::now());
     assert!(text.contains(r#"sgd_device_up{device="a\"b\\"} 0"#) && !text.contains("watts"), "{text}");
 }
+
+#[test]
+fn no_profile_can_take_the_name_of_one_of_our_own_metrics() {
+    let sources = [include_str!("devices.rs"), include_str!("service.rs")].concat();
+    let names = sources.split('"').filter(|text| text.starts_with("sgd_") && !text.contains(['{', ' ']));
+    let names = Vec::from_iter(names);
+    assert!(names.len() > 30);
+    for name in names {
+        assert!(crate::model::catalogue::is_reserved(name), "{name}");
+    }
+}

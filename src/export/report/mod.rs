@@ -1,6 +1,7 @@
-//! Gathers a report from the history and the journal, and writes it out.
+//! Gathers a report from the history and the journal.
 
 mod chart;
+mod figures_csv;
 mod html;
 mod sections;
 #[cfg(test)]
@@ -8,15 +9,16 @@ mod tests;
 mod wording;
 
 use anyhow::Result;
-use serde_json::Value;
 use strum::VariantArray;
+use tracing::warn;
 
+pub use self::figures_csv::csv;
 pub use self::html::{POLICY, html};
 pub use self::sections::{Section, sections};
 pub use self::wording::{Wording, heading};
-use super::{Sources, csv};
+use super::Sources;
 use crate::analysis::logbook::HOUR_METER;
-use crate::analysis::report::{AlarmTally, Figures, Period, Report, ReportDraft};
+use crate::analysis::report::{AlarmTally, Period, Report, ReportDraft};
 use crate::analysis::rollup::DAY_MS;
 use crate::config::DeviceConfig;
 use crate::model::{AlarmClass, Name, Time};
@@ -102,7 +104,9 @@ impl AlarmPages {
     }
 
     fn take(&mut self, page: &[Stored], asked: Filter) {
-        let mut events = page.iter().filter_map(|stored| stored.event().ok());
+        let left_out = |id| warn!("event {id} is damaged, and is left out of the report");
+        let mut events =
+            page.iter().filter_map(|stored| stored.event().map_err(|_| left_out(stored.id)).ok());
         if asked.classes.is_empty() {
             self.tally.oldest_event = events.next().map(|event| event.time);
             self.wanted = Some(Filter { classes: AlarmClass::VARIANTS.into(), ..Filter::after(0, PAGE) });
@@ -111,26 +115,4 @@ impl AlarmPages {
             self.wanted = page.get(PAGE - 1).map(|last| Filter { after: last.id, ..asked });
         }
     }
-}
-
-/// A row for each set, and a last one for the plant, whose `device` is empty.
-pub fn csv(report: &Report) -> String {
-    let row = |device: &str, figures: &Figures, hour_meter: [Option<f64>; 2]| {
-        let mut fields = csv::Cells::from_iter([("device".into(), Value::from(device))]);
-        fields.extend(csv::fields(figures));
-        fields.extend(csv::fields(&serde_json::json!({
-            "hour_meter_start": hour_meter[0],
-            "hour_meter_end": hour_meter[1],
-            "since": report.since,
-            "until": report.until,
-            "simulated": report.simulated,
-        })));
-        fields
-    };
-    let sets = report
-        .devices
-        .iter()
-        .map(|set| row(&set.device, &set.figures, [set.hour_meter_start, set.hour_meter_end]));
-    let plant = row("", &report.plant, [None; 2]);
-    csv::table(&plant, sets.chain([plant.clone()]))
 }

@@ -177,3 +177,8 @@ fn a_period_is_checked() {
     assert!(period(Some("2026-02"), None, None).unwrap_err().contains("has not begun"));
     assert!(period(None, Some("01-10"), Some("01-05")).unwrap_err().contains("ends before"));
 }
+
+#[test]
+fn a_share_is_never_rounded_up_to_the_whole_nor_cut_down_to_it() {
+    assert_eq!([0.99999, 1.0, 1.2].map(|share| Wording::percent(Some(share))), ["99.9%", "100%", "120%"]);
+}

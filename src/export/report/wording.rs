@@ -41,11 +41,11 @@ impl Wording<'_> {
         format!("{mark}{}", Self::number(value, decimals))
     }
 
-    /// A share from 0 to 1. Anything below 1 is at most 99.9%, and anything from 1 up is 100%.
+    /// A share, which is above 1 for an overload. Anything below 1 is at most 99.9%.
     pub fn percent(share: Option<f64>) -> String {
         match share {
             None => ABSENT.into(),
-            Some(1.0..) => "100%".into(),
+            Some(share @ 1.0..) => format!("{:.0}%", share * 100.0),
             Some(share) => format!("{:.1}%", (share * 100.0).min(99.9)),
         }
     }

@@ -4,14 +4,14 @@
 //! has no timeouts and no UDP, fails on an echo, and takes a late RTU reply for the next one's.
 
 #[cfg(test)]
-mod bad_line;
+mod bad_line_tests;
 mod client;
 mod clients;
 mod error;
 pub mod frame;
 mod garble;
 #[cfg(test)]
-mod gateways;
+mod gateway_tests;
 mod mbap;
 mod patience;
 mod poller;

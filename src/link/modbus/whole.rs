@@ -8,7 +8,7 @@ use crate::judge::{Admission, Answer, Decision};
 use crate::link::Station;
 use crate::live::Cause;
 use crate::model::{Block, Moment, Span, now};
-use crate::plan::{FAILURES_TO_OFFLINE, Lengths, doubt, halves, whole_map};
+use crate::plan::{FAILURES_TO_OFFLINE, Lengths, halves, late_reply_window, whole_map};
 
 const LIFETIME: Duration = Duration::from_secs(3600);
 
@@ -92,7 +92,11 @@ impl<'a> WholeReader<'a> {
             self.rest().await;
             let result = self.client.read(device.address, span).await;
             let unanswered = result.as_ref().is_err_and(|error| error.cause() != Cause::Refused);
-            self.lengths.used(span, now(), if unanswered { doubt(bus.timeout) } else { Duration::ZERO });
+            self.lengths.used(
+                span,
+                now(),
+                if unanswered { late_reply_window(bus.timeout) } else { Duration::ZERO },
+            );
             self.ready = now() + device.request_gap;
             tries -= u32::from(!self.client.is_warming_up());
             match result {

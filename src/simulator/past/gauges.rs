@@ -12,7 +12,7 @@ use crate::simulator::genset::RATED_KW;
 #[derive(Debug)]
 pub struct Gauges {
     pub profile: Arc<Profile>,
-    pub scene: Spell,
+    pub spell: Spell,
     pub lifetime: Lifetime,
     kilowatts: f64,
     fuel_percent: f64,
@@ -31,8 +31,8 @@ pub struct Lifetime {
 pub struct Gauge(fn(&Gauges) -> f64, f64, i32);
 
 impl Gauges {
-    pub fn new(profile: Arc<Profile>, scene: Spell, lifetime: Lifetime) -> Self {
-        Self { profile, scene, lifetime, kilowatts: 0.0, fuel_percent: 90.0 }
+    pub fn new(profile: Arc<Profile>, spell: Spell, lifetime: Lifetime) -> Self {
+        Self { profile, spell, lifetime, kilowatts: 0.0, fuel_percent: 90.0 }
     }
 
     /// Advances the load, the counters and the fuel over the `seconds` up to `time`.
@@ -40,7 +40,7 @@ impl Gauges {
         let turn = std::f64::consts::TAU * time.0.rem_euclid(DAY_MS) as f64 / DAY_MS as f64;
         let swell = 1.0 - 0.14 * turn.cos() + 0.06 * (7.0 * turn).sin();
         self.kilowatts =
-            if let Doing::Carrying(share) = self.scene.doing { RATED_KW * share * swell } else { 0.0 };
+            if let Doing::Carrying(share) = self.spell.doing { RATED_KW * share * swell } else { 0.0 };
         let hours = self.running() * seconds / 3600.0;
         self.lifetime.run_hours += hours;
         self.lifetime.kilowatt_hours += self.kilowatts * hours;
@@ -49,7 +49,7 @@ impl Gauges {
     }
 
     fn running(&self) -> f64 {
-        matches!(self.scene.doing, Doing::Idling | Doing::Carrying(_)).into()
+        matches!(self.spell.doing, Doing::Idling | Doing::Carrying(_)).into()
     }
 
     fn litres_an_hour(&self) -> f64 {
@@ -67,11 +67,11 @@ impl Gauge {
         Some(match (key, quantity, phase.len()) {
             (_, "gen.voltage" | "bus.voltage", 1) => Self(|set| 231.0 * set.running(), 0.004, 0),
             (_, "gen.voltage" | "bus.voltage", _) => Self(|set| 400.0 * set.running(), 0.004, 0),
-            (_, "mains.voltage", 1) => Self(|set| 231.0 * f64::from(set.scene.mains_normal), 0.01, 0),
-            (_, "mains.voltage", _) => Self(|set| 400.0 * f64::from(set.scene.mains_normal), 0.01, 0),
+            (_, "mains.voltage", 1) => Self(|set| 231.0 * f64::from(set.spell.mains_normal), 0.01, 0),
+            (_, "mains.voltage", _) => Self(|set| 400.0 * f64::from(set.spell.mains_normal), 0.01, 0),
             (_, "gen.current", _) => Self(|set| set.kilowatts * 1.68, 0.12, 1),
             ("gen.frequency" | "bus.frequency", ..) => Self(|set| 50.0 * set.running(), 0.002, 2),
-            ("mains.frequency", ..) => Self(|set| 50.0 * f64::from(set.scene.mains_normal), 0.001, 2),
+            ("mains.frequency", ..) => Self(|set| 50.0 * f64::from(set.spell.mains_normal), 0.001, 2),
             ("gen.active_power.total", ..) => Self(|set| set.kilowatts, 0.12, 1),
             ("gen.reactive_power.total", ..) => Self(|set| set.kilowatts * 0.59, 0.12, 1),
             ("gen.power_factor.average", ..) => {
@@ -81,7 +81,7 @@ impl Gauge {
             ("gen.earth_current", ..) => Self(|set| set.kilowatts / 500.0, 0.3, 1),
             ("gen.breaker_closed", ..) => Self(|set| (set.kilowatts > 0.0).into(), 0.0, 0),
             ("gen.active_energy", ..) => Self(|set| set.lifetime.kilowatt_hours, 0.0, 1),
-            ("mains.normal", ..) => Self(|set| set.scene.mains_normal.into(), 0.0, 0),
+            ("mains.normal", ..) => Self(|set| set.spell.mains_normal.into(), 0.0, 0),
             ("engine.running", ..) => Self(Gauges::running, 0.0, 0),
             ("engine.speed", ..) => Self(|set| 1500.0 * set.running(), 0.002, 0),
             ("engine.coolant_temperature", ..) => Self(Gauges::coolant, 0.015, 0),
@@ -114,9 +114,9 @@ impl Panel for Gauges {
         let number = || Gauge::of(key).map(|Gauge(reading, _, decimals)| rounded(reading(self), decimals));
         let value = match key {
             _ if !self.has(key) => return None,
-            "mode" => Value::Text(self.scene.mode.into()),
+            "mode" => Value::Text(self.spell.mode.into()),
             "engine.state" => {
-                Value::Text(if self.scene.doing == Doing::Cranking { "cranking" } else { "standby" }.into())
+                Value::Text(if self.spell.doing == Doing::Cranking { "cranking" } else { "standby" }.into())
             }
             "engine.running" | "gen.breaker_closed" | "mains.normal" => Value::Flag(number()? > 0.0),
             // The live simulator has no such counter.

@@ -33,7 +33,7 @@ pub struct Past {
 #[derive(Debug)]
 struct PastSet {
     time: Time,
-    scenes: VecDeque<Spell>,
+    spells: VecDeque<Spell>,
     gauges: Gauges,
     kept: Vec<(Name, Gauge)>,
     logbook: Logbook,
@@ -73,15 +73,15 @@ impl PastSet {
     fn new(set: &Genset, place: usize, span: std::ops::Range<Time>, calm: bool) -> Self {
         let Genset { run_hours, kilowatt_hours, starts, .. } = *set;
         let profile = set.controller.profile.clone();
-        let scenes =
-            timetable::scenes(span.clone(), place, profile.points.contains_key("mains.normal"), calm);
+        let spells =
+            timetable::spells(span.clone(), place, profile.points.contains_key("mains.normal"), calm);
         let mut logbook = Logbook::new(set.controller.name.clone());
         logbook.simulated = true;
         Self {
             time: span.start,
             kept: kept(&profile).filter_map(|(_, key)| Some((key.clone(), Gauge::of(key)?))).collect(),
-            gauges: Gauges::new(profile, scenes[0], Lifetime { run_hours, kilowatt_hours, starts }),
-            scenes: scenes.into(),
+            gauges: Gauges::new(profile, spells[0], Lifetime { run_hours, kilowatt_hours, starts }),
+            spells: spells.into(),
             logbook,
             random: fastrand::Rng::with_seed(place as u64),
         }
@@ -90,7 +90,7 @@ impl PastSet {
     /// Looks at the end of each bucket of `tier`, and on both sides of each change.
     fn play(&mut self, until: Time, tier: Resolution, is_last: bool, batch: &mut Batch) {
         while self.time < until {
-            let change = self.scenes.front().map_or(until, |scene| scene.time);
+            let change = self.spells.front().map_or(until, |spell| spell.time);
             let stops = [Time(change.0 - POLL_MS), change, tier.ceiling(Time(self.time.0 + 1))];
             self.look(stops.into_iter().filter(|stop| *stop > self.time).fold(until, Time::min), batch);
         }
@@ -105,11 +105,11 @@ impl PastSet {
         let since = std::mem::replace(&mut self.time, time);
         let (seconds, device) = (time.seconds() - since.seconds(), self.logbook.device.clone());
         let mut postings = Postings::default();
-        if let Some(scene) = self.scenes.pop_front_if(|scene| scene.time <= time) {
+        if let Some(spell) = self.spells.pop_front_if(|spell| spell.time <= time) {
             self.gauges.lifetime.starts +=
-                f64::from(scene.doing == Doing::Idling && self.gauges.scene.doing == Doing::Cranking);
-            self.gauges.scene = scene;
-            if let Some((class, id)) = scene.alarm {
+                f64::from(spell.doing == Doing::Idling && self.gauges.spell.doing == Doing::Cranking);
+            self.gauges.spell = spell;
+            if let Some((class, id)) = spell.alarm {
                 let text = Catalogue::built_in().alarms.get(id).map_or(id, |text| text).to_owned();
                 let change = Change::Alarm { edge: Edge::Raised, alarm: Alarm::new(class, id) };
                 self.logbook.note(&Event::new(device.clone(), time, change, text), &mut postings);

@@ -40,7 +40,7 @@ pub struct Spell {
 struct Timetable(Vec<Spell>);
 
 /// The spells of the set at `place`, in order. Under a `calm` plant's timetable, every set works all day.
-pub fn scenes(span: Range<Time>, place: usize, has_mains: bool, calm: bool) -> Vec<Spell> {
+pub fn spells(span: Range<Time>, place: usize, has_mains: bool, calm: bool) -> Vec<Spell> {
     let first =
         Spell { time: span.start, doing: Doing::Standby, mode: "auto", mains_normal: true, alarm: None };
     let (mut timetable, place) = (Timetable(vec![first]), place as i64);
@@ -53,26 +53,26 @@ pub fn scenes(span: Range<Time>, place: usize, has_mains: bool, calm: bool) -> V
             (false, false) => timetable.work(midnight, of_cycle, place),
         }
     }
-    timetable.0.retain(|scene| scene.time < span.end);
+    timetable.0.retain(|spell| spell.time < span.end);
     timetable.0
 }
 
 impl Timetable {
     fn then(&mut self, millis: i64, change: impl FnOnce(&mut Spell)) {
-        let mut scene = Spell { time: Time(millis), alarm: None, ..self.0[self.0.len() - 1] };
-        change(&mut scene);
-        self.0.push(scene);
+        let mut spell = Spell { time: Time(millis), alarm: None, ..self.0[self.0.len() - 1] };
+        change(&mut spell);
+        self.0.push(spell);
     }
 
     fn start(&mut self, at: i64, mode: &'static str, to_load_ms: i64, share: f64) {
-        self.then(at, |scene| (scene.doing, scene.mode) = (Doing::Cranking, mode));
-        self.then(at + 3000, |scene| scene.doing = Doing::Idling);
-        self.then(at + to_load_ms, |scene| scene.doing = Doing::Carrying(share));
+        self.then(at, |spell| (spell.doing, spell.mode) = (Doing::Cranking, mode));
+        self.then(at + 3000, |spell| spell.doing = Doing::Idling);
+        self.then(at + to_load_ms, |spell| spell.doing = Doing::Carrying(share));
     }
 
     fn stop(&mut self, at: i64) {
-        self.then(at, |scene| scene.doing = Doing::Idling);
-        self.then(at + COOLING_MS, |scene| (scene.doing, scene.mode) = (Doing::Standby, "auto"));
+        self.then(at, |spell| spell.doing = Doing::Idling);
+        self.then(at + COOLING_MS, |spell| (spell.doing, spell.mode) = (Doing::Standby, "auto"));
     }
 
     fn run(&mut self, at: i64, mode: &'static str, to_load_ms: i64, loaded_ms: i64, share: f64) {
@@ -89,9 +89,9 @@ impl Timetable {
         }
         for (_, minute, minutes) in OUTAGES.into_iter().filter(|(on, ..)| *on == day) {
             let (failed, back) = (midnight + minute * MINUTE_MS, midnight + (minute + minutes) * MINUTE_MS);
-            self.then(failed, |scene| scene.mains_normal = false);
+            self.then(failed, |spell| spell.mains_normal = false);
             self.start(failed + 1000, "auto", to_load_ms, share + 0.15);
-            self.then(back, |scene| scene.mains_normal = true);
+            self.then(back, |spell| spell.mains_normal = true);
             self.stop(back + MINUTE_MS);
         }
     }
@@ -102,7 +102,7 @@ impl Timetable {
         let (loaded_ms, share) = ((6 + variety) * HOUR_MS, 0.28 + 0.11 * variety as f64);
         let mode = if variety == 2 { "manual" } else { "auto" };
         if (day, place % 4) == (FAILED_START_DAY, 2) {
-            self.then(start - 20 * MINUTE_MS, |scene| scene.doing = Doing::Cranking);
+            self.then(start - 20 * MINUTE_MS, |spell| spell.doing = Doing::Cranking);
             self.break_off(start - 19 * MINUTE_MS, "start_failure");
         }
         if (day, place % 4) == (TRIP_DAY, 1) {
@@ -114,8 +114,8 @@ impl Timetable {
     }
 
     fn break_off(&mut self, at: i64, alarm: &'static str) {
-        self.then(at, |scene| {
-            (scene.doing, scene.alarm) = (Doing::Standby, Some((AlarmClass::Shutdown, alarm)))
+        self.then(at, |spell| {
+            (spell.doing, spell.alarm) = (Doing::Standby, Some((AlarmClass::Shutdown, alarm)))
         });
     }
 }

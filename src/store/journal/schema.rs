@@ -115,7 +115,12 @@ pub fn load(connection: &Connection) -> rusqlite::Result<Saved> {
         connection.prepare("SELECT device, body FROM standings")?.query_map([], |row| row.try_into())?
     {
         let (device, body): (String, String) = row?;
-        saved.standings.extend(serde_json::from_str(&body).ok().map(|standing| (device.into(), standing)));
+        match serde_json::from_str(&body) {
+            Ok(standing) => _ = saved.standings.insert(device.into(), standing),
+            Err(cause) => {
+                tracing::warn!("the journal's list of the active alarms of {device} is damaged: {cause}")
+            }
+        }
     }
     for row in connection.prepare("SELECT name, value FROM marks")?.query_map([], |row| row.try_into())? {
         let (name, value): (String, u64) = row?;

@@ -59,7 +59,8 @@ function markSeen(plant, looked) {
  * @type {(plant: Plant, record?: string | null) => Promise<void>}
  */
 export async function refresh(plant, record) {
-  trips = (await api.trips(plant.health, TRIPS_FETCHED)).slice(0, TRIPS_FETCHED);
+  // While the journal cannot be read, the trips that are known stay.
+  trips = (await api.trips(plant.health, TRIPS_FETCHED).catch(() => trips)).slice(0, TRIPS_FETCHED);
   markSeen(plant, (trip) => String(trip.record) === record);
   if (unseen(plant).length > 0 && wantsTone()) beep();
 }

@@ -74,6 +74,12 @@ export async function events(health, filter) {
 }
 
 /**
+ * The same for a view of the present, which must go on while the journal cannot be read.
+ * @type {(health: Health, filter: EventFilter) => Promise<PlantEvent[] | undefined>}
+ */
+export const eventsIfReadable = (health, filter) => events(health, filter).catch(() => undefined);
+
+/**
  * The first alarm of each of the latest trip records, newest first.
  * @type {(health: Health, limit: number, device?: string) => Promise<PlantEvent[]>}
  */

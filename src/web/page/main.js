@@ -24,6 +24,8 @@ const INTERVAL_MS = 1000;
 /** Older values are withdrawn even if no request has failed, as when a phone wakes. */
 const STALE_MS = 5000;
 
+const UNREADABLE = "This page could not be read. Trying again.";
+
 /** @type {Map<string, View>} */
 const VIEWS = new Map(Object.entries({
   plant, alarms, events, trips, history, runs, report, links, device, record, trip,
@@ -71,8 +73,7 @@ async function loadView(plant) {
   try {
     loaded = (await VIEWS.get(route.name)?.(route.parameters, plant)) ?? notice("There is no such page.");
   } catch (error) {
-    if (!(error instanceof api.NotFound)) throw error;
-    loaded = notice(`Not found: ${error.message}`);
+    loaded = notice(error instanceof api.NotFound ? `Not found: ${error.message}` : UNREADABLE);
   }
   if (load === loads) draw = loaded;
 }
@@ -103,7 +104,7 @@ addEventListener("hashchange", async () => {
     // A record that is left again before the next poll has been looked at too.
     if (heard && openRecord()) await annunciator.refresh(heard.plant, openRecord());
   } catch {
-    draw = notice("This page could not be read. Trying again.");
+    draw = notice(UNREADABLE);
   }
   render();
   if (left !== "history" || route.name !== "history") scrollTo(0, 0);

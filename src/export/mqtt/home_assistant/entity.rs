@@ -35,14 +35,16 @@ pub fn all(device: &DeviceConfig) -> impl Iterator<Item = Entity<'_>> {
 
 /// The part of the state that does not wait for the interval.
 pub fn alarm_state(device: &DeviceConfig, view: &View) -> Json {
-    let active = |class| view.active_classes.contains(class) || view.standing.any_active(class);
+    let known = view.standing.seen;
+    let active =
+        |class| known.then(|| view.active_classes.contains(class) || view.standing.any_active(class));
     let classes: Map<_, _> =
         device.alarm_classes().map(|class| (class.to_string(), active(class).into())).collect();
     let texts: Vec<_> = ActiveAlarm::list(device, view).into_iter().map(|alarm| alarm.text).collect();
     // Home Assistant takes the word "None" for an unknown state.
     let texts = if texts.is_empty() { "No alarms".into() } else { texts.join(", ") };
     let texts: String = texts.chars().take(LONGEST_STATE).collect();
-    json!({ "condition": Condition::of(view), "alarms": texts, "classes": classes })
+    json!({ "condition": Condition::of(view), "alarms": known.then_some(texts), "classes": classes })
 }
 
 /// Every key is there, as null if it has no value, so that no entity keeps an old one.

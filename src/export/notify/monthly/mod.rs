@@ -74,6 +74,8 @@ impl MonthlyReporter {
             let period = Period::new(Some(&month.to_string()), None, None, history.zone(), Time::now())?;
             let report = report::of_service(&self.sources, period).await?;
             if report.plant.run_hours.is_some() {
+                // Should the service stop before it has arrived, it is still owed after the next month ends.
+                journal.set_mark(mark.clone(), month.before().into()).await;
                 self.deliver(&summary::message(&report, month, self.public_url.as_deref())).await;
                 journal.set_mark(mark.clone(), month.into()).await;
             }

@@ -20,9 +20,9 @@ const allClear = (devices) =>
 /**
  * @param {Standing[]} alarms
  * @param {Pick<Plant, "devices" | "now">} plant
- * @param {PlantEvent[]} events Newest first. Trip records are looked for among them.
+ * @param {PlantEvent[]} [events] Newest first. Trip records are looked for among them.
  */
-export function alarmList(alarms, { devices, now }, events) {
+export function alarmList(alarms, { devices, now }, events = []) {
   const rows = alarms.map((alarm) => {
     const { device, since } = alarm;
     const record = recordOf(alarm, events);

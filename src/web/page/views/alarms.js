@@ -7,6 +7,6 @@ import { standing } from "../severity.js";
 
 /** @type {View} */
 export async function alarms(_, { health }) {
-  const events = await api.events(health, { limit: 100 });
+  const events = await api.eventsIfReadable(health, { limit: 100 });
   return (plant) => panel("Active alarms", null, alarmList(standing(plant.devices, plant.live), plant, events));
 }

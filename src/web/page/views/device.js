@@ -67,7 +67,7 @@ function trendPlots(name, meta, now) {
 export async function device(parameters, { health, devices }) {
   const name = parameters.get("name") ?? "";
   const [meta, events] = await Promise.all([
-    api.meta(name), api.events(health, { device: name, limit: 100 }), describe(devices),
+    api.meta(name), api.eventsIfReadable(health, { device: name, limit: 100 }), describe(devices),
   ]);
   return ({ devices, now, live }) => {
     const device = devices.find((candidate) => candidate.device === name);

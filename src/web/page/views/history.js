@@ -132,6 +132,7 @@ export async function history(parameters, plant) {
     const marks = answers.flatMap(({ device, events, runs }) => marksOf(device, events.found ?? [], runs.found ?? []))
       .filter(({ time }) => time >= span.from && time <= span.to).sort((a, b) => b.time - a.time).slice(0, MOST_MARKS);
     const missing = answers.find(({ values }) => values && !values.found)?.values;
+    const unread = answers.find(({ events }) => !events.found)?.events;
     const plots = keys.map((key) => {
       const traces = answers.map(({ device, values, points }, style) => ({
         name: device, style, history: historyOf(values?.found, key.key),
@@ -162,7 +163,8 @@ export async function history(parameters, plant) {
             "The line is the mean, and the band reaches from the least to the greatest. Drag to zoom."))),
         missing ? html("p.empty", {}, excuse(missing)) : html("div.ranges", {}, plots)),
       panel("Marked events", marks.length === MOST_MARKS && html("span.muted", {}, `The latest ${MOST_MARKS}`),
-        list(marks.map(markRow), "No alarms in this time.")),
+        unread && html("p.empty", {}, unread.problem ? "The events could not be read." : "Loading…"),
+        (!unread || marks.length > 0) && list(marks.map(markRow), "No alarms in this time.")),
     ];
   };
 }

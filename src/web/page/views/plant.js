@@ -32,7 +32,7 @@ function totals({ devices, live }) {
 
 /** @type {View} */
 export async function plant(_, { health, devices }) {
-  const [events] = await Promise.all([api.events(health, { limit: 100 }), describe(devices)]);
+  const [events] = await Promise.all([api.eventsIfReadable(health, { limit: 100 }), describe(devices)]);
   return (plant) => {
     const alarms = standing(plant.devices, plant.live);
     const more = alarms.length > ALARMS_SHOWN && html("a", { href: href("alarms") }, `All ${alarms.length}`);
@@ -41,7 +41,9 @@ export async function plant(_, { health, devices }) {
       panel("Active alarms", more, alarmList(alarms.slice(0, ALARMS_SHOWN), plant, events)),
       html("div.cards", {}, plant.devices.map((device) => card(device, plant))),
       panel("Latest events", html("a", { href: href("events") }, "All events"),
-        eventList(events.slice(0, EVENTS_SHOWN), (time) => moment(time, plant.now))),
+        events
+          ? eventList(events.slice(0, EVENTS_SHOWN), (time) => moment(time, plant.now))
+          : html("p.empty", {}, "The events could not be read.")),
     ];
   };
 }

@@ -9,7 +9,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, duplex};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep};
 
-use super::bad_line::held;
+use super::bad_line_tests::held;
 use super::frame::{Frame, Framing, span_asked};
 use super::{Client, poll, read_whole};
 use crate::config::{BusConfig, DeviceConfig};

@@ -1,36 +1,24 @@
 //! `sgd read`: one controller's whole map, once or as a live view.
 
+mod output;
+
 use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail};
 
+use self::output::{fit, nonsense_in, place, render};
 use super::options::{DeviceOptions, LinkOptions};
-use super::panel::panel;
-use super::table::table;
-use super::{print, remark, when};
-use crate::config::{DeviceConfig, Link};
-use crate::judge::{self, Decision};
+use super::{print, remark};
+use crate::config::Link;
+use crate::judge::Decision;
 use crate::link::dump::{self, Dump};
 use crate::link::{self, Station, can, modbus};
-use crate::live::{Bus, Device, Snapshot, View};
-use crate::model::{Block, Moment, Span, Value};
-use crate::plan::whole_map;
-use crate::profile::{self, Point};
-
-const SPOKEN_UNITS: [(&str, &str); 9] = [
-    ("hour", "h"),
-    ("amp", "A"),
-    ("ampere", "A"),
-    ("volt", "V"),
-    ("hertz", "Hz"),
-    ("kilowatt", "kW"),
-    ("rpm", "r/min"),
-    ("litre", "L"),
-    ("percent", "%"),
-];
+use crate::live::{Bus, Device, View};
+use crate::model::{Moment, Span};
+use crate::profile;
 
 #[derive(Debug, clap::Args)]
 pub struct ReadArgs {
@@ -85,14 +73,6 @@ fn heed(decision: Decision, args: &ReadArgs) -> Result<()> {
         Decision::Pass | Decision::Ask(_) | Decision::Admit(None) => {}
     }
     Ok(())
-}
-
-/// A warning, if the service would reject some of these words.
-fn nonsense_in(view: &View) -> Option<String> {
-    let profile = view.profile();
-    let inspect = |span: Span| judge::inspect(profile, Block { start: span.start, words: view.words(span)? });
-    let nonsense = [profile.probe()].into_iter().chain(whole_map(profile)).find_map(inspect)?;
-    Some(format!("warning: no controller holds this, and the service would reject it: {nonsense}"))
 }
 
 async fn read_once(args: &ReadArgs, bus: Arc<Bus>, device: &Device) -> Result<View> {
@@ -166,115 +146,6 @@ async fn watch(args: &ReadArgs, bus: Arc<Bus>, device: &Device) -> Result<()> {
             .filter(|_| std::io::stdout().is_terminal() && !args.json);
         print(screen.map_or(text.clone(), |screen| fit(&text, screen.ws_row.into())))?;
     }
-}
-
-/// Redraws a terminal of `height` rows from its top.
-fn fit(text: &str, height: usize) -> String {
-    let mut lines: Vec<&str> = text.lines().collect();
-    if height > 3 && lines.len() >= height {
-        lines.truncate(height - 2);
-        lines.push("(more: use --only, or a taller window)");
-    }
-    format!("\x1B[H{}\x1B[J", lines.join("\x1B[K\n"))
-}
-
-fn place(args: &ReadArgs, DeviceConfig { profile, address, .. }: &DeviceConfig) -> String {
-    let address = if profile.protocol == profile::Protocol::Can {
-        format!("0x{address:02X}")
-    } else {
-        address.to_string()
-    };
-    format!("{} at address {address} on {}", profile.title, args.link.link)
-}
-
-/// Whether `--only` with this text picks the point.
-fn is_meant(only: &str, point: &Point, device: &DeviceConfig) -> bool {
-    let only = only.trim().to_lowercase();
-    let unit = SPOKEN_UNITS
-        .iter()
-        .find(|(name, _)| *name == only.trim_end_matches('s'))
-        .map_or(&*only, |(_, unit)| unit);
-    let has_unit =
-        |point: &Point| point.measurement.unit.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(unit));
-    // As a part of a word, `V` or `h` would pick nearly everything.
-    if only.len() == 1 && device.profile.points.values().any(has_unit) {
-        return has_unit(point);
-    }
-    has_unit(point) || point.key().contains(&only) || device.point_text(point).to_lowercase().contains(&only)
-}
-
-fn render(args: &ReadArgs, device: &DeviceConfig, view: &View) -> Result<String> {
-    let snapshot = Snapshot::new(&"default".into(), device, view);
-    if args.json {
-        return Ok(if args.watch {
-            serde_json::to_string(&snapshot)?
-        } else {
-            serde_json::to_string_pretty(&snapshot)?
-        });
-    }
-    let condition = snapshot.error.as_ref().map_or(String::new(), |cause| format!(": OFFLINE, {cause}"));
-    let mut text = format!("{}, {}{condition}\n\n", place(args, device), when::local(snapshot.time));
-    text.extend(nonsense_in(view).filter(|_| args.watch).map(|warning| warning + "\n\n"));
-    let panel = panel(device, &snapshot.values);
-    if args.only.is_none() && !args.raw && !panel.is_empty() {
-        text += &(panel + "\n");
-    }
-    let alarms = snapshot
-        .alarms
-        .iter()
-        .map(|active| [active.alarm.class.to_string(), active.alarm.id.to_string(), active.text.to_string()]);
-    let latches = snapshot
-        .latched
-        .iter()
-        .map(|class| [class.to_string(), "(latched)".into(), "Self-locked until acknowledged".into()]);
-    let rows: Vec<_> = alarms.chain(latches).collect();
-    if view.last_success.is_some() {
-        text += &if rows.is_empty() { "No alarms.".into() } else { table(["Class", "Alarm", "Text"], rows) };
-        text += "\n\n";
-    }
-
-    let wanted = |point: &Point| {
-        args.only.as_ref().map_or(point.core || !args.watch, |only| is_meant(only, point, device))
-    };
-    ensure!(
-        device.profile.points.values().any(wanted) || args.only.is_none(),
-        "no key, text or unit of {} matches that; `sgd points` lists them",
-        device.profile.model
-    );
-    let readings = view
-        .points()
-        .filter(|(_, point)| wanted(point))
-        .filter_map(|(index, point)| Some((point, view.reading(index)?.0)));
-    let shown = |point: &Point, value: &Value| match (value, &point.measurement.unit) {
-        (Value::Number(_), Some(unit)) => format!("{value} {unit}"),
-        _ => value.to_string(),
-    };
-    if !args.raw {
-        let rows = readings.map(|(point, value)| {
-            [point.key().to_string(), shown(point, &value), device.point_text(point).to_string()]
-        });
-        return Ok(text + &table(["Key", "Value", "Text"], rows));
-    }
-    let hex = |span: Span| {
-        view.words(span)
-            .unwrap_or_default()
-            .iter()
-            .map(|word| format!("{word:04X}"))
-            .collect::<Vec<_>>()
-            .join(" ")
-    };
-    let points = readings.map(|(point, value)| {
-        [point.position(), hex(point.span), point.key().to_string(), shown(point, &value)]
-    });
-    let fields = device.profile.fields.iter().filter(|_| args.only.is_none());
-    let alarm_words =
-        fields.flat_map(|field| field.span.range().map(move |word| (field, Span::new(word, 1))));
-    let set = alarm_words
-        .filter(|(field, word)| view.words(*word).is_some_and(|words| field.active_bits(words[0]) != 0));
-    let alarms = set.map(|(field, word)| {
-        [word.to_string(), hex(word), format!("({} alarms)", field.class), String::new()]
-    });
-    Ok(text + &table(["At", "Words", "Key", "Value"], alarms.chain(points)))
 }
 
 /// Says that a read is still going on, if it takes so long that it may seem to hang.

@@ -1,13 +1,11 @@
 //! `sgd status`: a running service at a glance, with a monitoring plugin's exit codes.
 
-pub(super) mod client;
-
 use std::process::ExitCode;
 
 use anyhow::Result;
 use serde::Serialize;
 
-use self::client::ApiClient;
+use super::client::ApiClient;
 use super::options::ConfigPath;
 use super::table::table;
 use super::{print, remark};
