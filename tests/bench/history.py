@@ -10,11 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bench.measure import header, row
-from bench.peers import DEVICES, measure, sgd
+from bench.peers import DEVICES, NO_HISTORY, measure, sgd
 from rig import SGD, Service, Simulator, fetch
 
 KEY = "gen.active_power.total"
-OFF = "[history]\nenabled = false\n"
 
 # The history is written every five minutes.
 WRITE_EVERY = 300
@@ -22,7 +21,7 @@ WRITE_EVERY = 300
 
 def overhead(folder: Path, duration: int, rounds: int) -> None:
     """The two take turns, so that a busy machine weighs on both."""
-    cases = {"off": OFF, "on": ""}
+    cases = {"off": NO_HISTORY, "on": ""}
     with Simulator(folder, "--calm", "--devices", "hpm6", "--buses", str(DEVICES)) as plant:
         results = []
         for name in list(cases) * rounds:

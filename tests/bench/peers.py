@@ -16,6 +16,7 @@ from bench.measure import cpu_seconds, header, memory_mb, reads, row
 from rig import ROOT, SGD, Broker, Program, Service, Simulator, fetch, free_port
 
 DEVICES = 32
+NO_HISTORY = "[history]\nenabled = false\n"
 
 # The four requests that hold every named word of an HPM6. sgd makes four too.
 BLOCKS = [(0, 120), (120, 120), (240, 120), (360, 110)]
@@ -129,6 +130,7 @@ def main() -> None:
             ports = [int(port) for port in re.findall(r':(\d+)"', plant.config)]
             starters: dict[str, Callable[[], Contender]] = {
                 "the floor": lambda: floor(folder, ports),
+                "sgd without history": lambda: sgd(folder, NO_HISTORY + plant.config),
                 "sgd": lambda: sgd(folder, plant.config),
                 "sgd with MQTT": lambda: sgd(folder, broker.table + plant.config),
                 "the script": lambda: script(folder, ports),
