@@ -119,6 +119,23 @@ def test_max_rate_keeps_sparkplug_under_the_limit(tmp_path: Path) -> None:
         assert relay.dropped == 0
 
 
+def test_a_sparkplug_host_that_asks_for_a_rebirth_gets_what_a_rate_limit_dropped(tmp_path: Path) -> None:
+    with Site(tmp_path) as site, Relay(site.broker) as relay, Host(site.broker, relay=relay) as host:
+        site.serve(through(relay, site, site.tables(SPARKPLUG + "all_alarms = true")))
+        wait_for(lambda: len(host.devices) == 2, "the births")
+        relay.messages_a_second = 10
+        for number in range(1, 21):
+            site.simulator.tell(f"raise all warning input_{number}")
+        wait_for(lambda: host.gaps, "the host to notice")
+        relay.messages_a_second = None
+
+        def alarms() -> list[int]:
+            return list(dict.fromkeys(event["id"] for event in host.events() if event["kind"] == "alarm"))
+
+        wait_for(lambda: len(alarms()) == 40, "every alarm", 60)
+        assert alarms() == sorted(alarms())
+
+
 def test_a_refused_subscription_is_reported(tmp_path: Path) -> None:
     with Site(tmp_path) as site, Relay(site.broker) as relay:
         relay.refuses_subscriptions = True

@@ -14,6 +14,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from pysparkplug._protobuf import Payload
 
 from rig import Broker, wait_for
+from rig.relay import Relay
 
 REBIRTH = "Node Control/Rebirth"
 
@@ -27,10 +28,14 @@ class Heard:
 
 
 class Host:
-    """`devices` holds the live values of each device that is born. Leaving the block fails on a breach."""
+    """`devices` holds the live values of each device that is born. Leaving the block fails on a breach.
 
-    def __init__(self, broker: Broker, group: str = "sgd") -> None:
-        self.group = group
+    At a gap in the sequence it asks for a rebirth. A gap is a breach unless `relay` has dropped a message for it.
+    """
+
+    def __init__(self, broker: Broker, group: str = "sgd", relay: Relay | None = None) -> None:
+        self.group, self.relay = group, relay
+        self.gaps = 0
         self.heard: list[Heard] = []
         self.breaches: list[str] = []
         self.births: dict[str | None, Any] = {}
@@ -78,7 +83,12 @@ class Host:
             return self.ask_for_rebirth()
 
         expected, self.seq = 0 if kind == "NBIRTH" else (self.seq + 1) % 256, raw.seq
-        assert raw.HasField("seq") and raw.seq == expected, f"seq {raw.seq} for {expected}"
+        assert raw.HasField("seq")
+        if raw.seq != expected:
+            self.gaps += 1
+            assert self.relay and self.gaps <= self.relay.dropped, f"seq {raw.seq} for {expected}"
+            self._forget()
+            return self.ask_for_rebirth()
         assert raw.HasField("timestamp") and all(metric.HasField("timestamp") for metric in raw.metrics)
         assert kind.endswith("BIRTH") or device in self.births, "not born"
         payload: Any = sp.Message.from_mqtt_message(message, birth=self.births.get(device)).payload
@@ -138,7 +148,7 @@ class Host:
     def __exit__(self, *_: object) -> None:
         self.client.disconnect()
         self.client.loop_stop()
-        assert self.breaches == []
+        assert not self.breaches, self.breaches
 
 
 def command(name: str, value: bool = True) -> bytes:

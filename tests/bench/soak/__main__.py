@@ -34,13 +34,13 @@ def start_plants(stack: ExitStack, folder: Path) -> list[Plant]:
     return [Plant(stack.enter_context(Simulator(folder, "--calm", *more)), prefix) for prefix, more in options.items()]
 
 
-def start_historian(stack: ExitStack, broker: Broker, sparkplug: bool) -> tuple[str, Callable[[], list[Any]]]:
+def start_historian(stack: ExitStack, relay: Relay, sparkplug: bool) -> tuple[str, Callable[[], list[Any]]]:
     """Its keys for [mqtt], and what gives the events that it has received."""
     if sparkplug:
-        host = stack.enter_context(Host(broker))
+        host = stack.enter_context(Host(relay.broker, relay=relay))
         host.state(True, int(time.time() * 1000))
         return 'format = "sparkplug"\nprimary_host = "scada"\n', host.events
-    subscriber = stack.enter_context(Subscriber(broker, "sgd/+/+/events"))
+    subscriber = stack.enter_context(Subscriber(relay.broker, "sgd/+/+/events"))
     return "", lambda: [message.json() for message in list(subscriber.messages)]
 
 
@@ -54,7 +54,7 @@ def main() -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         plants, broker = start_plants(stack, folder), stack.enter_context(Broker(folder))
         relay, hook = stack.enter_context(Relay(broker)), stack.enter_context(Hook())
-        keys, arrivals = start_historian(stack, broker, options.format == "sparkplug")
+        keys, arrivals = start_historian(stack, relay, options.format == "sparkplug")
         tables = relay.table + f'keep_alive = "2s"\nmax_rate = {BROKER_RATE - 20}\n' + keys + hook.table() + LIMIT
         tables += "".join(plant.tables() for plant in plants)
 
@@ -71,6 +71,7 @@ def main() -> None:
         soak.run(options.minutes * 60)
         tally = judge(soak, arrivals, hook)
         print(f"Upsets: {dict(soak.upsets)}\nEvents: {dict(tally)}")
+        print(f"Messages that the broker's rate limit dropped: {relay.dropped}")
     failed = not (tally["matched"] and tally["runs matched"]) or any(
         count for name, count in tally.items() if name.isupper()
     )

@@ -118,7 +118,9 @@ def judge(soak: Soak, arrivals: Callable[[], list[Any]], hook: Hook) -> Counter[
     with closing(sqlite3.connect(soak.service.state / "journal.db")) as journal:
         journalled = {number for (number,) in journal.execute("SELECT id FROM events WHERE id <= ?", [last])}
     tally.update(compare(soak, events), events=len(events))
-    tally["UNDELIVERED"] = len(journalled - {event["id"] for event in events})
+    for number in sorted(journalled - {event["id"] for event in events}):
+        tally["UNDELIVERED"] += 1
+        print("undelivered:", number)
 
     raised = (event for event in events if event["kind"] == "alarm" and event["edge"] == "raised")
     trips = {event["id"] for event in raised if event["class"] == "trip"}
