@@ -1,37 +1,23 @@
-"""What the history costs: CPU and memory, the size of five years, a day's writes, and the time of queries."""
+"""What the history costs: the size of five years, a day's writes, and the time of a start and of queries."""
 
 import argparse
 import json
+import os
 import statistics
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 from bench.measure import header, row
-from bench.peers import DEVICES, NO_HISTORY, measure, sgd
-from rig import SGD, Service, Simulator, fetch
+from rig import SGD, Service, Simulator, fetch, wait_for
 
 KEY = "gen.active_power.total"
 
 # The history is written every five minutes.
 WRITE_EVERY = 300
-
-
-def overhead(folder: Path, duration: int, rounds: int) -> None:
-    """The two take turns, so that a busy machine weighs on both."""
-    cases = {"off": NO_HISTORY, "on": ""}
-    with Simulator(folder, "--calm", "--devices", "hpm6", "--buses", str(DEVICES)) as plant:
-        results = []
-        for name in list(cases) * rounds:
-            contender = sgd(folder, cases[name] + plant.config)
-            with contender.program:
-                results.append((name, measure(contender, plant, DEVICES, duration)))
-    header(f"History, with {DEVICES} HPM6", "CPU, of one core", "Peak memory")
-    for name in cases:
-        runs = [usage for case, usage in results if case == name]
-        row([name, f"{statistics.median(run.cpu for run in runs):.2%}", f"{max(run.memory for run in runs):.1f} MB"])
 
 
 def median_seconds(work: Callable[[], object]) -> str:
@@ -59,14 +45,24 @@ def megabytes_a_day(service: Service, writes: int) -> str:
     return f"{(bytes_written(service) - before) / (writes * WRITE_EVERY) * 86_400 / 1e6:.1f} MB"
 
 
+def drop_from_cache(file: Path) -> None:
+    """It must then be read from the disk, as after a reboot."""
+    with file.open("rb") as opened:
+        os.fsync(opened)
+        os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def five_years(folder: Path, sets: int, writes: int) -> None:
     """Every set runs for 23 hours of each day, which is what takes the most room."""
     state = folder / "state"
     past = ["--write-history", str(state), "--past", "1827d"]
-    with (
-        Simulator(folder, "--calm", "--devices", "hpm6", "--buses", str(sets), *past) as plant,
-        Service(folder, f'[history]\nmax_size = "{32 * sets}MB"\n' + plant.config) as service,
-    ):
+    with ExitStack() as stack:
+        plant = stack.enter_context(Simulator(folder, "--calm", "--devices", "hpm6", "--buses", str(sets), *past))
+        drop_from_cache(state / "history.db")
+        began = time.monotonic()
+        service = stack.enter_context(Service(folder, f'[history]\nmax_size = "{32 * sets}MB"\n' + plant.config))
+        wait_for(lambda: service.get("/healthz")["history"]["bytes"], "the file to be checked", 600)
+        checked = f"{time.monotonic() - began:.0f} s"
         service.await_online()
         written = megabytes_a_day(service, writes)
 
@@ -80,21 +76,16 @@ def five_years(folder: Path, sets: int, writes: int) -> None:
             assert answer["plant"]["run_hours"] > sets * 28 * 23
 
         size = (state / "history.db").stat().st_size
-        row([sets, f"{size / 1e6:.0f} MB", written, median_seconds(plot), median_seconds(report)])
+        row([sets, f"{size / 1e6:.0f} MB", written, checked, median_seconds(plot), median_seconds(report)])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=60, help="how long CPU is measured in a round")
-    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--sets", type=int, nargs="*", default=[8, 80])
     parser.add_argument("--writes", type=int, default=2, help="over how many writes the disk's load is measured")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as root:
-        if options.rounds:
-            overhead(Path(root), options.seconds, options.rounds)
-            print()
-        header("Sets", "Five years", "Written a day", "A year's plot of one key", "A month's report")
+        header("Sets", "Five years", "Written a day", "Checked after", "A year's plot of one key", "A month's report")
         for sets in options.sets:
             five_years(Path(tempfile.mkdtemp(dir=root)), sets, options.writes)
 
