@@ -23,6 +23,10 @@ const ABANDONED: Duration = Duration::from_secs(600);
 /// How often zeros or filler must come again: on a sound link, and on one that has made words up.
 const REPEATS: [u8; 2] = [2, 5];
 
+/// How often zeros must be broadcast again on a link that has made words up. It is less often than for filler,
+/// because zeros are often true, and each round delays them.
+const ROUNDS_OF_ZEROS: u8 = 3;
+
 /// The most reads that one inquiry takes out of turn. After them it goes by the usual polls.
 const MOST_READS: u8 = 8;
 
@@ -127,6 +131,7 @@ impl Inquiry {
         let needed = match doubt {
             _ if can_repeat => REPEATS[usize::from(distrusted)],
             Doubt::Filler if distrusted => REPEATS[1],
+            Doubt::Zeros if distrusted => ROUNDS_OF_ZEROS,
             _ => 1,
         };
         self.lacking = needed.saturating_sub(self.repeats);

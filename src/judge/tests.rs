@@ -181,11 +181,11 @@ fn a_replaced_controller_starts_afresh_from_less_or_from_more() {
     assert_eq!(totals(2, &[3.0, 420_000.0, 420_000.1, 420_000.2])[1..], [None, None, Some(420_000.2)]);
 }
 
-#[test]
-fn a_broadcast_that_has_lied_does_not_prove_filler_by_sending_it_twice() {
+/// For how many rounds an HGM8110's frame 9 is doubted when it changes, after frame 1 has once held `lie`.
+/// Frame 1 has the mode, and frame 9 has indications, which no summary bit vouches for.
+fn rounds_doubted(lie: Option<[u16; 4]>, before: [u16; 4], after: [u16; 4]) -> usize {
     let mut judge = Judge::new(built_in("hgm8110").unwrap(), &Standing::default());
     let mut now = Instant::now();
-    // Frame 1 has the mode, and frame 9 has indications, which no summary bit vouches for.
     let mut round = |first: [u16; 4], ninth: [u16; 4]| {
         now += Duration::from_millis(800);
         [(0, first), (32, ninth)].map(|(start, words)| {
@@ -197,10 +197,19 @@ fn a_broadcast_that_has_lied_does_not_prove_filler_by_sending_it_twice() {
             verdict
         })[1]
     };
-    let (auto, filler) = ([0x0200, 0, 0, 0], [0xFFFF; 4]);
-    round(auto, [0; 4]);
-    round(filler, [0; 4]);
-    assert_eq!(round(auto, [0; 4]), Verdict::Believe);
-    let doubted = (0..10).take_while(|_| round(auto, filler) == Verdict::ReadAgain).count();
-    assert_eq!((doubted, round(auto, filler)), (5, Verdict::Believe));
+    let auto = [0x0200, 0, 0, 0];
+    round(auto, before);
+    round(lie.unwrap_or(auto), before);
+    assert_eq!(round(auto, before), Verdict::Believe);
+    let doubted = (0..10).take_while(|_| round(auto, after) == Verdict::ReadAgain).count();
+    assert_eq!(round(auto, after), Verdict::Believe);
+    doubted
+}
+
+#[test]
+fn a_broadcast_that_has_lied_does_not_prove_filler_or_zeros_by_sending_them_twice() {
+    let (filler, zeros, indication) = ([0xFFFF; 4], [0; 4], [1, 0, 0, 0]);
+    assert_eq!(rounds_doubted(Some(filler), zeros, filler), 5);
+    assert_eq!(rounds_doubted(Some(filler), indication, zeros), 3);
+    assert_eq!(rounds_doubted(None, indication, zeros), 1);
 }
