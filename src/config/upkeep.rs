@@ -10,7 +10,7 @@ use super::{DeviceConfig, bounded};
 use crate::input::{Interval, brief};
 use crate::model::limit::{Bound, Limit, Rule};
 use crate::model::symptom::{FUEL, HOUR_METER, MAINS};
-use crate::model::upkeep::{DerivedAlarm, Maintenance, Upkeep};
+use crate::model::upkeep::{DerivedAlarm, Maintenance, Upkeep, left_out_of_auto};
 use crate::model::{Alarm, AlarmClass, Name};
 use crate::profile::{DeviceKind, Profile};
 
@@ -97,6 +97,10 @@ pub(super) fn add_limits(device: &mut DeviceConfig) -> Result<()> {
     let mut limits = Vec::from_iter(device.upkeep.derived_alarms.iter().copied().map(derived_limit));
     if device.profile.points.contains_key(HOUR_METER) {
         limits.extend(service_limits(&device.upkeep.services).filter(|limit| !own.contains(&limit.alarm.id)));
+    }
+    if device.profile.kind == DeviceKind::Generator && device.profile.points.contains_key("mode") {
+        let text = "Not in auto after maintenance, so it will not start by itself".into();
+        limits.push(Limit { alarm: left_out_of_auto(), text, rule: None });
     }
     limits.into_iter().try_for_each(|limit| device.add_limit(limit))
 }

@@ -174,6 +174,7 @@ impl Machine {
             self.report_unconfirmed(alarms, doubt, at, &mut output);
         }
         self.watch_busbar(at.instant, &mut output);
+        self.watch_return_to_auto(at, &mut output);
         self.keep_run_log(at, &mut output);
         self.settle_snapshot();
         self.save_if_changed(at.instant, &mut output);

@@ -12,6 +12,7 @@ mod image;
 mod last_minute;
 pub mod logbook;
 mod machine;
+mod maintenance;
 mod run_log;
 mod snapshot;
 mod stall;

@@ -71,6 +71,7 @@ pub struct Snapshot {
     pub rated_kilowatts: Option<f64>,
     /// Rises whenever a run or an outage begins, ends or changes its outcome.
     pub run_log_version: u64,
+    pub in_maintenance: bool,
 }
 
 /// A snapshot, and the moment by which its values are fresh or stale.
@@ -101,6 +102,7 @@ impl Snapshot {
             doubts: Doubts::default(),
             rated_kilowatts: None,
             run_log_version: 0,
+            in_maintenance: false,
             alarm_state,
             profile,
         }
@@ -136,6 +138,12 @@ impl Snapshot {
             }
         }
         leapt
+    }
+
+    /// `None` while its mode is not known.
+    pub fn is_in_auto(&self, now: Instant) -> Option<bool> {
+        let (Value::Text(mode), _) = self.by_key("mode", now)? else { return None };
+        Some(&*mode == "auto")
     }
 
     pub fn profile(&self) -> &Arc<Profile> {

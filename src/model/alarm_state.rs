@@ -38,6 +38,8 @@ pub struct AlarmState {
     pub limit_texts: BTreeMap<Name, Name>,
     /// Roughly where each lifetime counter stood, so that a restart does not hide a false fall.
     pub counters: BTreeMap<Name, f64>,
+    /// Whether the set has been in maintenance, and has not been seen in auto since that ended.
+    pub awaits_auto: bool,
     /// A generator's logbook, as JSON. Only the journal's copy of the state holds it.
     pub logbook: Option<Name>,
 }
@@ -87,10 +89,7 @@ impl AlarmState {
                 self.outages += u64::from(&**point == STALLED && !was_set && *to == Value::Flag(true));
                 self.openings += u64::from(&**point == BREAKER && was_set && *to == Value::Flag(false));
             }
-            Change::Command { .. }
-            | Change::FailedStart
-            | Change::Unconfirmed { .. }
-            | Change::DataLoss(_) => {}
+            _ => {}
         }
     }
 

@@ -6,7 +6,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize};
 use strum::{Display, IntoStaticStr};
 
-use super::{Alarm, AlarmClass, DataLoss, FaultCode, Name, Time, Value, Values};
+use super::{
+    Acceptance, Alarm, AlarmClass, DataLoss, FaultCode, Name, Response, Severity, SilenceKind, Silencing,
+    Time, Value, Values,
+};
+use crate::input::printable;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Event {
@@ -26,6 +30,12 @@ pub struct Event {
     /// The id of the first event of the trip record that this alarm belongs to.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub record: Option<u64>,
+    /// Why nobody is paged for it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub silenced: Option<SilenceKind>,
+    /// Its time on the journal's steady clock, if a timer may start with it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub steady_ms: Option<u64>,
     /// The core values last read before the change.
     pub context: Arc<Values>,
     /// How many seconds before `time` the oldest of them was read.
@@ -91,6 +101,11 @@ pub enum Change {
     },
     /// Stored data is gone. Its event's device is `sgd`.
     DataLoss(DataLoss),
+    Accepted(Acceptance),
+    /// The event's text is the note.
+    Note(Response),
+    Shelved(Silencing),
+    Maintenance(Silencing),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, Display)]
@@ -159,6 +174,30 @@ impl Change {
         }
     }
 
+    /// Whether a person can accept it.
+    pub fn needs_a_person(&self) -> bool {
+        self.raised().is_some() || self.severity() > Severity::Notice
+    }
+
+    /// Who did it, if it is something that people do in `sgd`.
+    pub fn by(&self) -> Option<&Name> {
+        self.response().map(|response| &response.by).or(self.silencing().map(|silencing| &silencing.by))
+    }
+
+    pub fn response(&self) -> Option<&Response> {
+        match self {
+            Self::Accepted(Acceptance { response, .. }) | Self::Note(response) => Some(response),
+            _ => None,
+        }
+    }
+
+    pub fn silencing(&self) -> Option<&Silencing> {
+        match self {
+            Self::Shelved(silencing) | Self::Maintenance(silencing) => Some(silencing),
+            _ => None,
+        }
+    }
+
     /// The alarm that this change raises, if it raises one.
     pub fn raised(&self) -> Option<&Alarm> {
         match self {
@@ -182,8 +221,19 @@ impl Event {
             text,
             time_quality,
             record: None,
+            silenced: None,
+            steady_ms: None,
             context,
             context_age: None,
+        }
+    }
+
+    /// What a person has written, as a note or on accepting.
+    pub fn note(&self) -> Option<&String> {
+        match &self.change {
+            Change::Note(_) => Some(&self.text),
+            Change::Accepted(acceptance) => acceptance.note.as_ref(),
+            _ => None,
         }
     }
 
@@ -225,11 +275,23 @@ impl fmt::Display for Event {
             Change::DataLoss(_) => write!(f, "{device} data loss: {text}"),
             Change::FailedStart => write!(f, "{device} failed to start"),
             Change::Unconfirmed { .. } => write!(f, "{device} unconfirmed: {text}"),
+            Change::Note(Response { event, by, .. }) => {
+                write!(f, "{device} note on event {event} by {by}: {}", printable(text))
+            }
+            Change::Accepted(_) | Change::Shelved(_) | Change::Maintenance(_) => {
+                write!(f, "{device}: {}", printable(text))
+            }
         }?;
         let TimeQuality { transient, initial, after_gap, withdrawn } = self.time_quality;
-        [(transient, "transient"), (initial, "initial"), (after_gap, "after a gap"), (withdrawn, "withdrawn")]
-            .iter()
-            .filter(|(marked, _)| *marked)
-            .try_for_each(|(_, mark)| write!(f, " [{mark}]"))
+        [
+            (transient, "transient"),
+            (initial, "initial"),
+            (after_gap, "after a gap"),
+            (withdrawn, "withdrawn"),
+        ]
+        .iter()
+        .filter(|(marked, _)| *marked)
+        .try_for_each(|(_, mark)| write!(f, " [{mark}]"))?;
+        self.silenced.iter().try_for_each(|silence| write!(f, " [{silence}]"))
     }
 }

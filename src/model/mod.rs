@@ -1,5 +1,6 @@
 //! Plain types that the other modules share: words, values, alarms, events and the catalogue.
 
+mod action;
 mod alarm;
 mod alarm_state;
 mod backoff;
@@ -8,6 +9,7 @@ mod data_loss;
 mod event;
 mod fault_code;
 pub mod forecast;
+mod handling;
 pub mod limit;
 mod record;
 pub mod rollup;
@@ -22,12 +24,14 @@ mod value;
 mod words;
 pub mod words_read;
 
+pub use action::{Acceptance, Occurrence, Response, Scope, SilenceKind, Silencing};
 pub use alarm::{Alarm, AlarmClass, Classes, Source, UNIDENTIFIED};
 pub use alarm_state::{AlarmState, STALLED};
 pub use backoff::Backoff;
-pub use data_loss::{DataLoss, LossCause, LostPeriod, StoreName, StoredData};
+pub use data_loss::{DataLoss, LossCause, LostPeriod, SERVICE, StoreName, StoredData};
 pub use event::{Change, Edge, Event, Outcome, TimeQuality};
 pub use fault_code::FaultCode;
+pub use handling::{Handling, Silence};
 pub use record::{Caption, Captions, Circumstances, Record, Sample, StandingAlarm, series};
 pub use severity::Severity;
 pub use side::{ROUTE, Side};

@@ -7,6 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use super::{Alarm, AlarmClass, Name, rounded};
 
+pub const LOAD_UNSUPPLIED: &str = "load_unsupplied";
+
+/// The warning for a set whose maintenance has ended while it is not in auto.
+pub fn left_out_of_auto() -> Alarm {
+    Alarm::derived(AlarmClass::Warning, "left_out_of_auto")
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Upkeep {
     pub rated_kilowatts: Option<f64>,
@@ -62,7 +69,7 @@ impl DerivedAlarm {
         let name = match self {
             Self::Untested(_) => "test_overdue",
             Self::FuelLost { .. } => "fuel_loss",
-            Self::LoadUnsupplied(_) => return Alarm::derived(AlarmClass::Trip, "load_unsupplied"),
+            Self::LoadUnsupplied(_) => return Alarm::derived(AlarmClass::Trip, LOAD_UNSUPPLIED),
         };
         Alarm::limit(AlarmClass::Warning, name)
     }

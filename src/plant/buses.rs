@@ -33,6 +33,12 @@ impl Plant {
         self.buses.iter().flat_map(|bus| &bus.devices).chain(&self.busbars)
     }
 
+    /// The device that has this name, or has had it.
+    pub fn device(&self, name: &str) -> Option<&Arc<Device>> {
+        self.devices()
+            .find(|device| device.config.was.iter().chain([&device.config.name]).any(|own| &**own == name))
+    }
+
     /// The buses whose tasks have not come back when they said they would.
     pub fn stuck_buses(&self) -> impl Iterator<Item = &Arc<Bus>> {
         self.buses.iter().filter(|bus| now() > bus.health.lock().progress_due + Duration::from_secs(5))

@@ -85,6 +85,14 @@ impl Device {
         self.shared.machine.lock().note_command(event);
     }
 
+    pub fn set_maintenance(&self, in_maintenance: bool) {
+        let mut machine = self.shared.machine.lock();
+        if machine.snapshot().in_maintenance != in_maintenance {
+            machine.set_maintenance(in_maintenance);
+            self.publish(&machine);
+        }
+    }
+
     pub fn view(&self, at: Moment) -> View {
         View { at, snapshot: self.shared.snapshot.lock().clone() }
     }

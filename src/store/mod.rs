@@ -9,7 +9,7 @@ pub mod history;
 pub mod journal;
 pub mod locks;
 mod losses;
-mod readers;
+pub mod readers;
 mod salvage;
 mod update;
 mod uptime;

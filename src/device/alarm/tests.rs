@@ -33,10 +33,7 @@ fn describe(findings: &Findings) -> Vec<String> {
             Change::FaultCode { edge, code } => format!("{} {:#X} {edge}", code.spn, code.fmi_oc),
             Change::Link { edge } => format!("link {edge}"),
             Change::State { point, from, to } => format!("{point} {from} {to}"),
-            Change::Command { .. }
-            | Change::FailedStart
-            | Change::Unconfirmed { .. }
-            | Change::DataLoss(_) => unreachable!(),
+            _ => unreachable!(),
         };
         let marks = [
             (time_quality.transient, " transient"),

@@ -56,7 +56,7 @@ pub struct Source {
     pub output: Option<Voltmeter>,
     pub kilowatts: Option<f64>,
     pub rated_kilowatts: Option<f64>,
-    /// Whether it is a stopped set in auto that nothing keeps from starting.
+    /// Whether it is a stopped set in auto that nothing keeps from starting, and that is not in maintenance.
     pub stands_by: Option<bool>,
 }
 
@@ -141,11 +141,8 @@ fn set(name: &Name, view: &View) -> Source {
     };
     let is_hindered =
         view.active_classes.any(hinders) || view.alarm_state.latched.iter().copied().any(hinders);
-    let is_in_auto = if has("mode") {
-        read(view, "mode").map(|mode| mode.value == Value::text("auto"))
-    } else {
-        Some(true)
-    };
+    let is_in_auto = if has("mode") { view.is_in_auto(view.at.instant) } else { Some(true) };
+    let stands_by = view.running().zip(is_in_auto).map(|(running, auto)| !running && auto && !is_hindered);
     let live = output.map(|Reading { value, at }| Reading { value: value.is_live(), at });
     Source {
         name: name.clone(),
@@ -155,7 +152,7 @@ fn set(name: &Name, view: &View) -> Source {
         output: output.map(|output| output.value),
         kilowatts: number(view, POWER),
         rated_kilowatts: view.rated_kilowatts,
-        stands_by: view.running().zip(is_in_auto).map(|(running, auto)| !running && auto && !is_hindered),
+        stands_by: if view.in_maintenance { Some(false) } else { stands_by },
     }
 }
 

@@ -5,6 +5,7 @@ mod circumstances;
 mod cursor;
 mod folder;
 mod followers;
+mod handlings;
 mod ids;
 mod index;
 mod log_limit;
@@ -17,6 +18,7 @@ mod record;
 mod recorder;
 mod retention;
 mod schema;
+mod steady_clock;
 #[cfg(test)]
 mod tests;
 mod writer;
@@ -32,6 +34,7 @@ pub use self::cursor::Cursor;
 pub(super) use self::folder::Folder;
 use self::followers::Followers;
 pub use self::followers::{BROKER, Policy};
+pub use self::handlings::Handlings;
 pub(super) use self::ids::Ids;
 pub use self::query::{Filter, Stored, Unreadable};
 pub use self::reader::JournalReader;
@@ -54,6 +57,7 @@ const MOST_QUEUED: usize = 1_000_000;
 pub struct Journal {
     worker: Worker<JournalWriter>,
     latest: watch::Receiver<u64>,
+    handlings: watch::Receiver<Arc<Handlings>>,
     access: ReadAccess,
     recent: Arc<Mutex<Recent>>,
     lanes: Arc<Lanes>,
@@ -69,6 +73,7 @@ impl Journal {
         let writer = JournalWriter::open(folder, site, policy)?;
         Ok(Self {
             latest: writer.latest.subscribe(),
+            handlings: writer.shared_handlings.subscribe(),
             access: writer.access(),
             recent: writer.recent.clone(),
             lanes: Lanes::new().into(),
@@ -96,6 +101,11 @@ impl Journal {
 
     /// Records one event now. The error says why it is not on disk; it is published all the same.
     pub async fn commit(&self, event: Event) -> Result<(), String> {
+        self.commit_and_get(event).await.1
+    }
+
+    /// The same, with the event as it is published.
+    pub async fn commit_and_get(&self, event: Event) -> (Arc<Event>, Result<(), String>) {
         self.worker.ask(|writer| writer.commit(event)).await
     }
 
@@ -107,6 +117,11 @@ impl Journal {
     /// Each device's alarm state, after everything reported so far.
     pub fn alarm_states(&self) -> AlarmStates {
         self.alarm_states.lock().clone()
+    }
+
+    /// What is accepted and what is silenced, after every event that consumers can see.
+    pub fn handlings(&self) -> Arc<Handlings> {
+        self.handlings.borrow().clone()
     }
 
     /// Takes the devices' former names, and hands the state under one to a device that has none yet.

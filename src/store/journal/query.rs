@@ -13,6 +13,9 @@ use crate::store::database::DiskError;
 /// A span up to this long is first narrowed to its ids by the index of times.
 const SHORT_SPAN_MS: i64 = 3_600_000;
 
+/// More than one event is ever given.
+const MOST_RESPONSES: usize = 1000;
+
 #[derive(Clone, Debug, Default)]
 pub struct Filter {
     pub after: u64,
@@ -24,6 +27,8 @@ pub struct Filter {
     pub alarms: Vec<String>,
     /// As in an event's JSON.
     pub kinds: Vec<String>,
+    /// Only acceptances and notes of this event, or of the trip that it begins.
+    pub about: Option<u64>,
     /// Only the events that begin a trip record.
     pub trips: bool,
     pub since: Option<Time>,
@@ -70,8 +75,18 @@ impl Filter {
         Self { after, limit, ..Self::default() }
     }
 
+    /// The acceptances and notes of an event, or of the trip that it begins.
+    pub fn responses_to(event: u64) -> Self {
+        Self { about: Some(event), ..Self::after(event, MOST_RESPONSES) }
+    }
+
     pub(super) fn admits(&self, event: &Event) -> bool {
-        let is_of = |id: &String| matches!(&event.change, Change::Alarm { alarm, .. } if *alarm.id == **id);
+        let is_of = |id: &String| match &event.change {
+            Change::Alarm { alarm, .. } => *alarm.id == **id,
+            Change::Shelved(shelving) => shelving.scope.alarm.as_deref() == Some(id),
+            _ => false,
+        };
+        let is_about = |id| event.change.response().is_some_and(|to| to.event == id || to.trip == Some(id));
         event.id > self.after
             && self.before.is_none_or(|before| event.id < before)
             && (self.devices.is_empty() || self.devices.iter().any(|device| **device == *event.device))
@@ -79,6 +94,7 @@ impl Filter {
                 || event.change.class().is_some_and(|class| self.classes.contains(&class)))
             && (self.alarms.is_empty() || self.alarms.iter().any(is_of))
             && (self.kinds.is_empty() || self.kinds.iter().any(|kind| kind == <&str>::from(&event.change)))
+            && self.about.is_none_or(is_about)
             && (!self.trips || event.record == Some(event.id))
             && self.since.is_none_or(|since| event.time >= since)
             && self.until.is_none_or(|until| event.time <= until)
@@ -90,6 +106,12 @@ impl Filter {
         let (mut sql, mut parameters) = (String::new(), Vec::new());
         if self.trips {
             sql += " AND begins_record";
+        }
+        if let Some(id) = self.about {
+            sql += &format!(
+                " AND kind IN ('accepted', 'note') AND (SELECT iif(json_valid(body),
+                  {id} IN (body ->> 'event', body ->> 'trip'), 0) FROM events WHERE events.id = found.id)"
+            );
         }
         for (comparison, time) in [(">=", self.since), ("<=", self.until)] {
             sql.extend(time.map(|time| format!(" AND +time {comparison} {}", time.0)));
@@ -130,7 +152,7 @@ pub fn ids(connection: &Connection, filter: &Filter) -> rusqlite::Result<Vec<u64
         }
         let order = if filter.newest { "DESC" } else { "ASC" };
         let query = format!(
-            "SELECT id FROM {source} WHERE id >= {first} AND id < {end}{conditions} ORDER BY id {order}"
+            "SELECT id FROM {source} AS found WHERE id >= {first} AND id < {end}{conditions} ORDER BY id {order}"
         );
         let mut statement = connection.prepare(&query)?;
         let found =
@@ -167,7 +189,7 @@ pub fn standing_at(connection: &Connection, aliases: &Aliases, time: Time) -> ru
     for (source, ids) in index::sources(connection)?.into_iter().filter(|(_, ids)| !ids.is_empty()) {
         let mut statement = connection.prepare(&format!(
             "SELECT concat_ws('/', device, class, alarm), id, raised FROM {source}
-             WHERE id >= ? AND id < ? AND +time < ? AND alarm NOT NULL ORDER BY id"
+             WHERE id >= ? AND id < ? AND +time < ? AND kind = 'alarm' ORDER BY id"
         ))?;
         let mut rows = statement.query((ids.start, ids.end, time.0))?;
         while let Some(row) = rows.next()? {

@@ -4,10 +4,12 @@ use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use std::sync::Arc;
 
 use rusqlite::{Connection, OptionalExtension};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use super::followers::{BROKER, Followers};
 use super::record::{Head, Part};
-use crate::model::{AlarmState, Event, Name, StoreName, StoredData, Time, json};
+use crate::model::{AlarmState, Event, Handling, Name, StoreName, StoredData, Time, json};
 use crate::store::Aliases;
 use crate::store::database::{Migrations, bytes_used};
 use crate::store::salvage::{Contents, Table};
@@ -46,6 +48,9 @@ pub const MIGRATIONS: Migrations = &[
     END;
     CREATE TABLE aliases (old TEXT PRIMARY KEY, new TEXT NOT NULL) WITHOUT ROWID;
 ",
+    "
+    CREATE TABLE handlings (device TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
+",
 ];
 
 pub const CONTENTS: Contents = Contents {
@@ -67,7 +72,13 @@ pub const CONTENTS: Contents = Contents {
 const BROKER_MARK: &str = "delivered";
 const CURSOR_MARK: &str = "cursor:";
 
-const BD_SEQ_MARK: &str = "bd_seq";
+const PLAIN_MARKS: [(Mark, &str); 5] = [
+    (Mark::BdSeq, "bd_seq"),
+    (Mark::Steady, "clock:steady"),
+    (Mark::Boot, "clock:boot"),
+    (Mark::SinceBoot, "clock:since_boot"),
+    (Mark::Wall, "clock:wall"),
+];
 const REPORTED_MARK: &str = "reported:";
 const SCOPE_MARK: &str = "scope:";
 
@@ -80,29 +91,32 @@ pub enum Mark {
     Reported(Name),
     /// A checksum of the devices and classes that the target with this cursor has been told of.
     Scope(Name),
+    /// This and the next three are the last reading of the steady clock, and of the machine's own.
+    Steady,
+    Boot,
+    SinceBoot,
+    Wall,
 }
 
 impl Mark {
     fn name(&self) -> String {
         match self {
-            Self::BdSeq => BD_SEQ_MARK.into(),
             Self::Reported(cursor) => format!("{REPORTED_MARK}{cursor}"),
             Self::Scope(cursor) => format!("{SCOPE_MARK}{cursor}"),
+            plain => PLAIN_MARKS.iter().filter(|(mark, _)| mark == plain).map(|(_, name)| *name).collect(),
         }
     }
 
     fn named(name: &str) -> Option<Self> {
-        match name {
-            BD_SEQ_MARK => Some(Self::BdSeq),
-            _ => name
-                .strip_prefix(REPORTED_MARK)
-                .map(|cursor| Self::Reported(cursor.into()))
-                .or_else(|| name.strip_prefix(SCOPE_MARK).map(|cursor| Self::Scope(cursor.into()))),
-        }
+        let plain = PLAIN_MARKS.into_iter().find_map(|(mark, known)| (known == name).then_some(mark));
+        plain
+            .or_else(|| name.strip_prefix(REPORTED_MARK).map(|cursor| Self::Reported(cursor.into())))
+            .or_else(|| name.strip_prefix(SCOPE_MARK).map(|cursor| Self::Scope(cursor.into())))
     }
 }
 
-pub type AlarmStates = BTreeMap<Name, Arc<AlarmState>>;
+pub type ByDevice<T> = BTreeMap<Name, Arc<T>>;
+pub type AlarmStates = ByDevice<AlarmState>;
 pub type Marks = HashMap<Mark, u64>;
 
 /// What is not on disk yet. It is written in one transaction, so an alarm state never runs ahead of its events.
@@ -120,6 +134,7 @@ pub struct Unsaved {
 #[derive(Debug, Default)]
 pub struct Saved {
     pub alarm_states: AlarmStates,
+    pub handlings: ByDevice<Handling>,
     pub marks: Marks,
     /// The id up to which each cursor has every event.
     pub cursors: HashMap<Name, u64>,
@@ -151,18 +166,12 @@ impl Unsaved {
 }
 
 pub fn load(connection: &Connection) -> rusqlite::Result<Saved> {
-    let mut saved = Saved { bytes: bytes_used(connection)?, ..Saved::default() };
-    for row in
-        connection.prepare("SELECT device, body FROM standings")?.query_map([], |row| row.try_into())?
-    {
-        let (device, body): (String, String) = row?;
-        match serde_json::from_str(&body) {
-            Ok(alarm_state) => _ = saved.alarm_states.insert(device.into(), alarm_state),
-            Err(cause) => {
-                tracing::warn!("the journal's list of the active alarms of {device} is damaged: {cause}")
-            }
-        }
-    }
+    let mut saved = Saved {
+        bytes: bytes_used(connection)?,
+        alarm_states: load_by_device(connection, "standings")?,
+        handlings: load_by_device(connection, "handlings")?,
+        ..Saved::default()
+    };
     for row in connection.prepare("SELECT name, value FROM marks")?.query_map([], |row| row.try_into())? {
         let (name, value): (String, u64) = row?;
         let cursor = if name == BROKER_MARK { Some(BROKER) } else { name.strip_prefix(CURSOR_MARK) };
@@ -176,6 +185,49 @@ pub fn load(connection: &Connection) -> rusqlite::Result<Saved> {
     Ok(saved)
 }
 
+/// A file of an older format may lack the table.
+fn load_by_device<T: DeserializeOwned>(
+    connection: &Connection,
+    table: &str,
+) -> rusqlite::Result<ByDevice<T>> {
+    let mut states = ByDevice::new();
+    if !connection.table_exists(None, table)? {
+        return Ok(states);
+    }
+    for row in connection
+        .prepare(&format!("SELECT device, body FROM {table}"))?
+        .query_map([], |row| row.try_into())?
+    {
+        let (device, body): (String, String) = row?;
+        match serde_json::from_str(&body) {
+            Ok(state) => _ = states.insert(device.into(), state),
+            Err(cause) => {
+                tracing::warn!("the journal's list of the active alarms of {device} is damaged: {cause}")
+            }
+        }
+    }
+    Ok(states)
+}
+
+/// A device that has changed and has no state has been renamed.
+fn save_by_device<T: Serialize>(
+    connection: &Connection,
+    table: &str,
+    changed: &HashSet<Name>,
+    states: &ByDevice<T>,
+) -> rusqlite::Result<()> {
+    let statement = |sql: String| connection.prepare_cached(&sql);
+    for device in changed {
+        match states.get(device) {
+            Some(state) => {
+                statement(format!("REPLACE INTO {table} VALUES (?, ?)"))?.execute((&**device, json(state)))?
+            }
+            None => statement(format!("DELETE FROM {table} WHERE device = ?"))?.execute([&**device])?,
+        };
+    }
+    Ok(())
+}
+
 /// Many events are counted in the index of times, which is far smaller than they are.
 pub fn count_after(connection: &Connection, id: u64) -> rusqlite::Result<u64> {
     let query = "SELECT iif(coalesce(max(id), 0) - ?1 < 1000, (SELECT count(*) FROM events WHERE id > ?1),
@@ -187,6 +239,7 @@ pub fn save(
     connection: &Connection,
     unsaved: &Unsaved,
     alarm_states: &AlarmStates,
+    handlings: &ByDevice<Handling>,
     marks: &Marks,
     followers: &Followers,
 ) -> rusqlite::Result<()> {
@@ -196,14 +249,8 @@ pub fn save(
         let class = event.change.class().map(<&str>::from);
         insert.execute((event.id, event.time.0, &*event.device, class, json(event)))?;
     }
-    for (device, alarm_state) in
-        unsaved.devices.iter().filter_map(|device| alarm_states.get_key_value(device))
-    {
-        statement("REPLACE INTO standings VALUES (?, ?)")?.execute((&**device, json(alarm_state)))?;
-    }
-    for renamed in unsaved.devices.iter().filter(|device| !alarm_states.contains_key(*device)) {
-        statement("DELETE FROM standings WHERE device = ?")?.execute([&**renamed])?;
-    }
+    save_by_device(connection, "standings", &unsaved.devices, alarm_states)?;
+    save_by_device(connection, "handlings", &unsaved.devices, handlings)?;
     unsaved.aliases.iter().try_for_each(|aliases| aliases.save(connection))?;
     for (id, head) in &unsaved.records {
         statement("REPLACE INTO records VALUES (?, ?, ?, ?)")?.execute((

@@ -57,7 +57,7 @@ fn poll(writer: &mut JournalWriter, device: &Arc<Device>, trips: u16, at: Moment
 }
 
 fn commit(writer: &mut JournalWriter, time: Time) {
-    writer.commit(outage(time)).unwrap();
+    writer.commit(outage(time)).1.unwrap();
 }
 
 fn outage(time: Time) -> Event {
@@ -321,7 +321,7 @@ fn two_journals_share_ids_but_no_uid_and_a_command_keeps_its_users() {
         let command =
             Change::Command { command: "ack".into(), value: None, uid: 1000, outcome: Outcome::Refused };
         commit(&mut writer, Time(0));
-        writer.commit(Event { change: command, ..outage(Time(0)) }).unwrap();
+        writer.commit(Event { change: command, ..outage(Time(0)) }).1.unwrap();
         let stored = reader(&writer).events(&Filter::after(0, 2)).unwrap();
         assert!(stored.iter().all(|stored| Stored::from(&stored.event().unwrap()).json == stored.json));
         stored.iter().map(|stored| serde_json::from_str(&stored.json).unwrap()).collect()

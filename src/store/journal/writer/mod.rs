@@ -15,12 +15,14 @@ use tracing::{error, info};
 use self::losses::Complaints;
 use super::folder::Folder;
 use super::followers::{BROKER, Followers, Policy};
+use super::handlings::Handlings;
 use super::ids::Ids;
 use super::log_limit::LogLimit;
 use super::reader::UnsavedRecord;
 use super::recent::Recent;
 use super::recorder::Recorder;
 use super::schema::{self, AlarmStates, CONTENTS, FILE_NAME, MIGRATIONS, Mark, Marks, Saved, Unsaved};
+use super::steady_clock::SteadyClock;
 use super::{index, retention};
 use crate::model::{AlarmState, DataLoss, Event, LossCause, Moment, Name, StoreName, Time};
 use crate::plant::DeviceNews;
@@ -36,6 +38,9 @@ use crate::store::worker::Periodic;
 const RETRY_DELAY: Duration = Duration::from_secs(1);
 const EXPIRE_EVERY: Duration = Duration::from_secs(3600);
 
+/// While a timer runs, a power cut sets the steady clock back by at most this much.
+const SAVE_CLOCK_EVERY: Duration = Duration::from_secs(60);
+
 #[derive(Debug)]
 pub struct JournalWriter {
     folder: Folder,
@@ -44,6 +49,7 @@ pub struct JournalWriter {
     policy: Policy,
     ids: Ids,
     pub alarm_states: AlarmStates,
+    handlings: Arc<Handlings>,
     pub marks: Marks,
     followers: Followers,
     /// Where a new cursor begins: the last id when the policy was set. `None` once the file has been
@@ -58,6 +64,7 @@ pub struct JournalWriter {
     uptime: Uptime,
     write_at: Option<Instant>,
     expire_at: Instant,
+    save_clock_at: Option<Instant>,
     /// When to add more of an older format's events to the index.
     index_at: Option<Instant>,
     read_complaint: LogLimit,
@@ -65,6 +72,7 @@ pub struct JournalWriter {
     /// The newest id that consumers may see.
     pub latest: watch::Sender<u64>,
     pub recent: Arc<Mutex<Recent>>,
+    pub shared_handlings: watch::Sender<Arc<Handlings>>,
     pub shared_health: Arc<Mutex<DiskHealth>>,
     pub shared_followers: Arc<Mutex<Followers>>,
 }
@@ -108,12 +116,15 @@ impl JournalWriter {
         }
         let ids =
             Ids::resume(path, saved.as_ref().filter(|_| database.renewals == 0).map(|saved| saved.last_id));
-        let Saved { alarm_states, marks, bytes, .. } = saved.unwrap_or_default();
+        let Saved { alarm_states, handlings, marks, bytes, .. } = saved.unwrap_or_default();
+        let handlings = Arc::new(Handlings::resume(handlings, &alarm_states, SteadyClock::resume(&marks)));
         database.health.bytes = bytes;
         let writer = Self {
             folder,
             site,
             alarm_states,
+            shared_handlings: watch::Sender::new(handlings.clone()),
+            handlings,
             marks,
             followers: Followers::default(),
             enrolling: Some(ids.last()),
@@ -125,6 +136,7 @@ impl JournalWriter {
             uptime: Uptime::since(Instant::now()),
             write_at: Some(Instant::now()),
             expire_at: Instant::now(),
+            save_clock_at: None,
             index_at: Some(Instant::now()),
             read_complaint: LogLimit::default(),
             complaints: Complaints::default(),
@@ -175,6 +187,7 @@ impl JournalWriter {
 
     pub fn set_aliases(&mut self, aliases: Arc<Aliases>) {
         self.unsaved.devices.extend(aliases.carry_over(&mut self.alarm_states));
+        self.unsaved.devices.extend(aliases.carry_over(&mut Arc::make_mut(&mut self.handlings).devices));
         self.unsaved.aliases = Some(aliases);
     }
 
@@ -247,7 +260,7 @@ impl JournalWriter {
                 let before = self.alarm_states.get(&device.config.name).map(|state| &**state);
                 event.record = Some(self.recorder.trip(&event, &device, before, at, &mut self.unsaved));
             }
-            self.unsaved.events.push_back(event.into());
+            self.append(event);
         }
         self.unsaved.devices.insert(device.config.name.clone());
         self.alarm_states.insert(device.config.name.clone(), alarm_state);
@@ -256,17 +269,25 @@ impl JournalWriter {
     pub fn amend(&mut self, device: Name, events: Vec<Event>, alarm_state: Arc<AlarmState>) {
         for mut event in events {
             self.number(&mut event, Moment::now());
-            self.unsaved.events.push_back(event.into());
+            self.append(event);
         }
         self.unsaved.devices.insert(device.clone());
         self.alarm_states.insert(device, alarm_state);
     }
 
-    pub fn commit(&mut self, mut event: Event) -> Result<(), String> {
+    pub fn commit(&mut self, mut event: Event) -> (Arc<Event>, Result<(), String>) {
         self.number(&mut event, Moment::now());
-        self.unsaved.events.push_back(event.into());
+        let event = self.append(event);
         self.write();
-        self.database.health.problem.clone().map_or(Ok(()), Err)
+        // An event that the disk did not take may have been given another id.
+        let event = self.unsaved.events.back().cloned().unwrap_or(event);
+        (event, self.database.health.problem.clone().map_or(Ok(()), Err))
+    }
+
+    fn append(&mut self, mut event: Event) -> Arc<Event> {
+        Arc::make_mut(&mut self.handlings).apply(&mut event);
+        self.unsaved.devices.insert(event.device.clone());
+        self.unsaved.events.push_back_mut(event.into()).clone()
     }
 
     fn number(&mut self, event: &mut Event, at: Moment) {
@@ -298,6 +319,7 @@ impl JournalWriter {
     fn write(&mut self) {
         let result = self.enrol().and_then(|()| self.folder.claim()).and_then(|()| self.transact());
         self.write_at = result.is_err().then(|| Instant::now() + RETRY_DELAY);
+        self.save_clock_at = self.handlings.has_timers().then(|| Instant::now() + SAVE_CLOCK_EVERY);
         self.database.note_write(&result);
         self.announce(result.is_ok());
     }
@@ -318,12 +340,20 @@ impl JournalWriter {
         let newest = self.unsaved.events.front().map(|event| event.id);
         let growing = self.recorder.open().chain(self.unsaved.records.keys().copied());
         let spared = growing.chain(newest).fold(last, u64::min);
+        self.handlings.clock.note(&mut self.marks);
         let (expired, shed, bytes) = self.database.with(|connection| {
             let transaction = connection.transaction()?;
             if probing {
                 transaction.pragma_update(None, "user_version", MIGRATIONS.len() as i64)?;
             }
-            schema::save(&transaction, &self.unsaved, &self.alarm_states, &self.marks, &self.followers)?;
+            schema::save(
+                &transaction,
+                &self.unsaved,
+                &self.alarm_states,
+                &self.handlings.devices,
+                &self.marks,
+                &self.followers,
+            )?;
             let mut expired = 0;
             if expiring {
                 self.uptime.note(&transaction, last, now)?;
@@ -354,7 +384,10 @@ impl JournalWriter {
             let moved = |id: u64| if id > announced { id + jump } else { id };
             self.unsaved.renumber(moved);
             self.recorder.renumber(moved);
+            let handlings = Arc::make_mut(&mut self.handlings).devices.values_mut();
+            handlings.for_each(|handling| Arc::make_mut(handling).renumber(moved));
         }
+        self.shared_handlings.send_replace(self.handlings.clone());
         let (mut recent, events) = (self.recent.lock(), &self.unsaved.events);
         let new = events.range(events.partition_point(|event| event.id <= announced)..);
         new.for_each(|event| recent.push(event.clone(), now));
@@ -381,7 +414,9 @@ impl Periodic for JournalWriter {
         let now = Instant::now();
         let samples_due = self.recorder.collect(now, false, &mut self.unsaved);
         let healthy = self.database.health.problem.is_none();
-        let wanted = self.unsaved.is_pressing() || now >= self.expire_at;
+        let wanted = self.unsaved.is_pressing()
+            || now >= self.expire_at
+            || self.save_clock_at.is_some_and(|at| at <= now);
         if (healthy && wanted) || self.write_at.is_some_and(|at| at <= now) {
             self.write();
         }
@@ -398,6 +433,7 @@ impl Periodic for JournalWriter {
         samples_due
             .into_iter()
             .chain(self.index_at)
+            .chain(self.save_clock_at.filter(|_| healthy))
             .chain(salvage_at)
             .fold(next, Instant::min)
             .saturating_duration_since(Instant::now())
