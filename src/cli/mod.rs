@@ -18,6 +18,7 @@ mod run;
 mod runs;
 mod scan;
 mod simulate;
+mod snmp;
 mod status;
 mod table;
 mod verify;
@@ -74,6 +75,8 @@ enum Task {
     Notify(notify::NotifyArgs),
     /// List a model's points, alarms or commands
     Points(points::PointsArgs),
+    /// Print the MIB, the Zabbix template or the module for snmp_exporter
+    Snmp(snmp::SnmpArgs),
     /// Send an allowed remote command through the running service
     Command(command::CommandArgs),
     /// Run the simulated plant alone, for other software to poll
@@ -126,6 +129,7 @@ impl Task {
             Self::Restore(args) => backup::restore(&args),
             Self::Notify(args) => notify::run(&args).await,
             Self::Points(args) => points::run(&args),
+            Self::Snmp(args) => snmp::run(&args),
             Self::Simulate(args) => simulate::run(&args).await,
             Self::Generate(args) => generate::run(&args),
         }

@@ -106,7 +106,11 @@ impl Status {
                 journal.waiting
             ),
         });
-        let links = self.health.faults.iter().filter(|fault| fault.source == FaultSource::Link);
+        let links = self
+            .health
+            .faults
+            .iter()
+            .filter(|fault| matches!(fault.source, FaultSource::Link | FaultSource::Server));
         let links = links.map(|fault| format!("{}: {}", fault.name, fault.text));
         let headline = format!("Site {site}: {devices_online} of {devices} devices online");
         let notes = [headline]

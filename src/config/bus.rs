@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::file::{BusSection, DeviceSection};
-use super::{DeviceConfig, Line, Link, Route, RouteOptions, bounded, topic_level, upkeep};
+use super::{DeviceConfig, Line, Link, Route, RouteOptions, Units, bounded, topic_level, upkeep};
 use crate::input::{brief, printable, unknown};
 use crate::model::{Name, Side};
 use crate::profile::{self, Profile, Protocol};
@@ -213,6 +213,12 @@ impl Checker<'_> {
             ensure!(self.names.insert(old.clone()), "was: {old} is the name of a device, or is listed twice");
             device.was.push(old);
         }
+        device.units = Units::given(section.mirror_as, section.serve_as)?;
+        ensure!(
+            section.mirror_as.is_none() || device.profile.protocol == Protocol::Modbus,
+            "mirror_as: {} has no Modbus registers to mirror; use serve_as",
+            device.profile.model
+        );
         device.request_gap =
             bounded(section.request_gap, device.request_gap, "0ms", "60s").context("request_gap")?;
         device.upkeep = upkeep::check(section, &device.profile)?;

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 
 use super::file::ConfigFile;
-use super::{BusConfig, DeviceConfig, topic_level};
+use super::{BusConfig, DeviceConfig, Units, topic_level};
 use crate::input::{Power, printable, unknown};
 use crate::model::Name;
 use crate::model::catalogue::Kind;
@@ -34,6 +34,7 @@ pub struct BusbarSection {
     standby_sets: usize,
     #[serde(default)]
     may_be_dead: bool,
+    serve_as: Option<i64>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -126,6 +127,7 @@ impl Checker<'_> {
         let mut device = DeviceConfig::unlinked(name, profile::busbar(), 0);
         device.was =
             section.was.iter().map(|old| self.new_name(old)).collect::<Result<_>>().context("was")?;
+        device.units = Units::given(None, section.serve_as)?;
         alarms(&busbar).try_for_each(|limit| device.add_limit(limit))?;
         self.switchboard.busbars.push(busbar);
         Ok(device)

@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use indexmap::IndexSet;
 
-use super::Link;
+use super::{Link, Units};
 use crate::input::unknown;
 use crate::model::catalogue::Kind;
 use crate::model::limit::{Limit, Threshold};
@@ -22,6 +22,7 @@ pub struct DeviceConfig {
     pub was: Vec<Name>,
     pub profile: Arc<Profile>,
     pub address: u8,
+    pub units: Units,
     pub request_gap: Duration,
     /// Whether its replies are judged before they are believed.
     pub check_replies: bool,
@@ -71,6 +72,7 @@ impl DeviceConfig {
             was: Vec::new(),
             profile,
             address,
+            units: Units::default(),
             request_gap,
             check_replies: true,
             allow_commands,

@@ -9,7 +9,9 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 
 use super::busbar::{BusbarSection, TieSection};
+use super::modbus_server::ModbusServerSection;
 use super::notify::{OauthSection, SmsSection};
+use super::snmp::SnmpSection;
 use super::{Parity, Rts};
 use crate::input::{Interval, PacketSize, Power, Secret, Size, Volume, parse_and_recase};
 use crate::model::AlarmClass;
@@ -26,6 +28,8 @@ const OVERRIDES: &[&str] = &[
     "SGD_HISTORY__",
     "SGD_HTTP__",
     "SGD_MQTT__",
+    "SGD_MODBUS_SERVER__",
+    "SGD_SNMP__",
     "SGD_JOURNAL__",
     "SGD_BACKLOG__",
 ];
@@ -41,6 +45,8 @@ pub struct ConfigFile {
     pub notify: Vec<NotifySection>,
     pub http: HttpSection,
     pub mqtt: Option<MqttSection>,
+    pub modbus_server: Option<ModbusServerSection>,
+    pub snmp: Option<SnmpSection>,
     pub journal: JournalSection,
     pub backlog: BacklogSection,
     pub history: HistorySection,
@@ -108,7 +114,7 @@ pub enum Reporting {
 }
 
 /// A list of one may be written without its brackets.
-fn one_or_more<'de, D: serde::Deserializer<'de>>(source: D) -> Result<Option<Vec<String>>, D::Error> {
+pub fn one_or_more<'de, D: serde::Deserializer<'de>>(source: D) -> Result<Option<Vec<String>>, D::Error> {
     match toml::Value::deserialize(source)? {
         toml::Value::String(one) => Ok(Some(vec![one])),
         more => {
@@ -140,6 +146,7 @@ pub struct MqttSection {
     pub aliases: Option<bool>,
     pub all_alarms: Option<bool>,
     pub home_assistant: Option<bool>,
+    pub records: Option<bool>,
     /// Text, or a list of it.
     pub points: Option<toml::Value>,
     pub max_packet_size: Option<PacketSize>,
@@ -195,6 +202,8 @@ pub struct DeviceSection {
     pub was: Vec<String>,
     pub model: String,
     pub address: i64,
+    pub mirror_as: Option<i64>,
+    pub serve_as: Option<i64>,
     pub request_gap: Option<Interval>,
     pub rated_power: Option<Power>,
     pub tank: Option<Volume>,

@@ -1,5 +1,6 @@
 //! The config file, checked. `file` holds it as written; the types here hold only values that passed.
 
+mod allow_from;
 mod bus;
 mod busbar;
 mod device;
@@ -10,10 +11,12 @@ mod http;
 mod limit;
 mod line;
 mod link;
+mod modbus_server;
 mod mqtt;
 mod notify;
 mod point_choice;
 mod route;
+mod snmp;
 #[cfg(test)]
 mod tests;
 pub mod tls;
@@ -26,6 +29,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use jiff::tz::TimeZone;
 
+pub use self::allow_from::AllowFrom;
 pub use self::bus::BusConfig;
 pub use self::device::DeviceConfig;
 use self::file::ConfigFile;
@@ -35,6 +39,7 @@ pub use self::hosts::AllowedHosts;
 pub use self::http::{Access, DEFAULT_LISTEN, HttpConfig};
 pub use self::line::{Line, Parity};
 pub use self::link::{Endpoint, Link};
+pub use self::modbus_server::Units;
 pub use self::mqtt::{
     JsonConfig, MqttConfig, MqttFormat, MqttVersion, SMALLEST_PACKET_LIMIT, SparkplugConfig,
 };
@@ -44,6 +49,7 @@ pub use self::notify::{
 };
 pub use self::point_choice::PointChoice;
 pub use self::route::{Route, RouteOptions, Rts};
+pub use self::snmp::{MibRoot, SnmpAgentConfig, SnmpConfig, SnmpLogin, SnmpUser, TrapConfig, row_index};
 use crate::input::{Interval, Secret, Size, read_secret, read_text};
 use crate::model::Name;
 use crate::model::switchboard::Switchboard;
@@ -58,6 +64,9 @@ pub struct Config {
     pub heartbeats: Vec<HeartbeatConfig>,
     pub http: HttpConfig,
     pub mqtt: Option<MqttConfig>,
+    /// The ports of the Modbus server.
+    pub modbus_server: Vec<Route>,
+    pub snmp: SnmpConfig,
     pub storage: Storage,
     pub history: HistoryConfig,
     pub buses: Vec<BusConfig>,
@@ -117,7 +126,15 @@ impl Config {
         for device in buses.iter_mut().flat_map(|bus| &mut bus.devices) {
             upkeep::add_limits(device).with_context(|| format!("device {}", device.name))?;
         }
+        let devices = || buses.iter().flat_map(|bus| &bus.devices).chain(&busbars);
+        let ports = |section| modbus_server::check(section, &buses, &surroundings.folder);
+        let modbus_server =
+            file.modbus_server.as_ref().map_or(Ok(Vec::new()), ports).context("modbus_server")?;
+        modbus_server::check_units(devices(), &modbus_server)?;
+        let snmp = |section| snmp::check_indices(devices()).and(SnmpConfig::check(section, surroundings));
         Ok(Self {
+            modbus_server,
+            snmp: file.snmp.as_ref().map(snmp).transpose().context("snmp")?.unwrap_or_default(),
             state_dir: surroundings.state_dir(file)?,
             notify: notify::targets(file, surroundings)?,
             heartbeats: notify::heartbeats(file, surroundings)?,
@@ -155,7 +172,17 @@ impl Config {
         let routes: Vec<Route> = self.buses.iter().flat_map(BusConfig::routes).collect();
         let slips =
             routes.iter().flat_map(|route| route.warnings().map(|slip| format!("{}: {slip}", route.link)));
-        self.http.warning().into_iter().chain(self.storage.warning()).chain(slips).chain(shared).collect()
+        let servers = modbus_server::warnings(self.devices(), &self.modbus_server)
+            .into_iter()
+            .chain(self.snmp.warning());
+        self.http
+            .warning()
+            .into_iter()
+            .chain(self.storage.warning())
+            .chain(servers)
+            .chain(slips)
+            .chain(shared)
+            .collect()
     }
 }
 

@@ -1,13 +1,12 @@
 //! One way to a bus's controllers: a link, and all that it takes to use it.
 
-use std::net::IpAddr;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use ipnet::IpNet;
 use serde::Deserialize;
 
-use super::{Line, Link, bounded};
+use super::{AllowFrom, Line, Link, bounded};
 use crate::input::{Interval, Secret};
 use crate::profile::Protocol;
 
@@ -29,8 +28,8 @@ pub struct RouteOptions {
     pub rts: Option<Rts>,
     /// The text that a modem must send first when it dials in.
     pub registration: Option<Secret>,
-    /// The networks from which a modem may dial in. Empty allows all.
-    pub allow_from: Vec<IpNet>,
+    /// The networks from which a modem may dial in, or a client may reach our server.
+    pub allow_from: AllowFrom,
     /// How long to wait for the first call, if longer than for any connection.
     pub call_patience: Option<Duration>,
 }
@@ -47,11 +46,8 @@ pub enum Rts {
 impl Route {
     /// What is allowed but probably unwise.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        let is_local =
-            |host: &str| host == "localhost" || host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
-        let is_open = self.link.listens_at().is_some_and(|at| !is_local(&at.host))
-            && self.options.registration.is_none()
-            && self.options.allow_from.is_empty();
+        let is_open = self.link.listens_at().is_some_and(|at| self.options.allow_from.leaves_open(&at.host))
+            && self.options.registration.is_none();
         let open = "anyone who reaches this port can pose as the modem; set `registration` or `allow_from`";
         let slips = self.link.warning().into_iter().chain(self.line.and_then(Line::warning));
         slips.chain(is_open.then(|| open.into()))
@@ -82,16 +78,11 @@ impl RouteOptions {
                 .is_none_or(|text| (1..=LONGEST_REGISTRATION).contains(&text.reveal().len())),
             "registration: it has 1 to {LONGEST_REGISTRATION} bytes"
         );
-        ensure!(
-            allow_from.is_none_or(|list| !list.is_empty()),
-            "allow_from: an empty list would let nobody in"
-        );
-        let networks = allow_from.unwrap_or_default().iter().map(|text| network(text));
         Ok(Self {
             silence: bounded(silence, Duration::ZERO, "0ms", "5s").context("silence")?,
             rts,
             registration,
-            allow_from: networks.collect::<Result<_>>().context("allow_from")?,
+            allow_from: AllowFrom::check(allow_from)?,
             call_patience: None,
         })
     }
@@ -107,7 +98,7 @@ impl RouteOptions {
 
     /// The keys of a `[[bus]]` table that describe them. The registration is left for the user to fill in.
     pub fn to_toml(&self) -> String {
-        let networks: Vec<String> = self.allow_from.iter().map(IpNet::to_string).collect();
+        let networks: Vec<String> = self.allow_from.networks().iter().map(IpNet::to_string).collect();
         let keys = [
             (!self.silence.is_zero()).then(|| format!("silence = \"{}ms\"\n", self.silence.as_millis())),
             self.rts.map(|rts| format!("rts = \"{rts}\"\n")),
@@ -118,16 +109,4 @@ impl RouteOptions {
         ];
         keys.into_iter().flatten().collect()
     }
-
-    pub fn takes_calls_from(&self, caller: IpAddr) -> bool {
-        // A socket for IPv6 shows an IPv4 caller as ::ffff:a.b.c.d.
-        let caller = caller.to_canonical();
-        self.allow_from.is_empty() || self.allow_from.iter().any(|network| network.contains(&caller))
-    }
-}
-
-fn network(text: &str) -> Result<IpNet> {
-    let address = text.trim().parse::<IpAddr>().map(|address| address.to_canonical().into());
-    let network = address.ok().or_else(|| text.trim().parse().ok());
-    network.with_context(|| format!("{text:?} is neither an IP address nor a network such as 10.8.0.0/24"))
 }

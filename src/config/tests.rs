@@ -230,7 +230,7 @@ fn calls_are_taken_only_from_the_networks_named_and_an_open_port_is_warned_of() 
     assert!(config("").warnings().concat().contains("can pose as the modem"));
     let closed = config("allow_from = ['10.8.0.0/24', '192.0.2.7']");
     assert!(closed.warnings().is_empty());
-    let takes = |caller: &str| closed.buses[0].options.takes_calls_from(caller.parse().unwrap());
+    let takes = |caller: &str| closed.buses[0].options.allow_from.admits(caller.parse().unwrap());
     assert_eq!(
         ["10.8.0.9", "::ffff:192.0.2.7", "10.8.1.9", "192.0.2.8"].map(takes),
         [true, true, false, false]

@@ -184,11 +184,16 @@ impl Snapshot {
         self.counters.get(self.profile.counters.binary_search(&index).ok()?)
     }
 
+    /// Whether the controller will not give some of these words.
+    pub fn refuses(&self, span: Span) -> bool {
+        self.refused.iter().any(|refused| refused.overlap(span).is_some())
+    }
+
     /// When the words were read, or why they are not fresh.
     fn read_at(&self, span: Span, now: Instant) -> Result<Moment, Quality> {
         self.image.read_at(span, now).ok_or_else(|| match () {
             () if !self.online => Quality::Offline,
-            () if self.refused.iter().any(|refused| refused.overlap(span).is_some()) => Quality::Refused,
+            () if self.refuses(span) => Quality::Refused,
             () if self.image.is_followed(span) => Quality::Stale,
             () => Quality::Unread,
         })

@@ -1,16 +1,16 @@
-//! What is wrong with the ways in and out: the links, the broker and the notification targets.
+//! What is wrong with the ways in and out: the links, the broker, the notification targets and the servers.
 
 use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
 
-use super::{MqttHealth, Sources, TargetHealth};
+use super::{MqttHealth, ServerHealth, Sources, TargetHealth};
 use crate::model::{Moment, Severity};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Fault {
     pub source: FaultSource,
-    /// The name of the link or of the target, or `MQTT`.
+    /// The name of the link, the target or the server's port, or `MQTT`.
     pub name: String,
     pub severity: Severity,
     pub text: String,
@@ -22,6 +22,7 @@ pub enum FaultSource {
     Link,
     Broker,
     Target,
+    Server,
 }
 
 impl Fault {
@@ -39,6 +40,7 @@ impl Fault {
         let mut faults = Vec::from_iter(links);
         faults.extend(sources.mqtt.lock().iter().flat_map(Self::of_broker));
         faults.extend(sources.targets().into_iter().filter_map(Self::of_target));
+        faults.extend(sources.servers().into_iter().filter_map(Self::of_server));
         faults.sort_by_key(|fault| Reverse(fault.severity));
         faults
     }
@@ -52,6 +54,11 @@ impl Fault {
         let is_missing_some = mqtt.withheld > 0 || mqtt.why_events_wait().is_some();
         let severity = if is_missing_some { Severity::Warning } else { Severity::Notice };
         down.into_iter().chain(mqtt.limits.iter().map(|limit| fault(severity, limit.text.clone()))).collect()
+    }
+
+    fn of_server(server: ServerHealth) -> Option<Self> {
+        let name = server.listen.to_string();
+        Some(Self { source: FaultSource::Server, name, severity: Severity::Warning, text: server.error? })
     }
 
     fn of_target(target: TargetHealth) -> Option<Self> {

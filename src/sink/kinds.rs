@@ -9,8 +9,11 @@ use serde::{Deserialize, Serialize};
 use strum::IntoStaticStr;
 use tokio::sync::watch;
 
-use super::{MqttHealth, SharedTargetHealth, Sources, TargetHealth, mqtt, notify};
-use crate::config::{Config, HeartbeatConfig, MqttConfig, NotifyConfig, Reporting};
+use super::server::{ServerHealth, SharedServerHealth};
+use super::{MqttHealth, SharedTargetHealth, Sources, TargetHealth, modbus_server, mqtt, notify, snmp};
+use crate::config::{
+    Config, HeartbeatConfig, MqttConfig, NotifyConfig, Reporting, Route, SnmpAgentConfig, TrapConfig,
+};
 use crate::model::Name;
 use crate::store::journal::BROKER;
 
@@ -21,6 +24,9 @@ pub enum Sink {
     Mqtt(Box<MqttConfig>),
     Notify { target: Box<NotifyConfig>, public_url: Option<String> },
     Heartbeat(Box<HeartbeatConfig>),
+    ModbusServer(Box<Route>),
+    SnmpAgent(Box<SnmpAgentConfig>),
+    SnmpTraps(Box<TrapConfig>),
 }
 
 /// Where a running sink says how it is doing.
@@ -28,6 +34,7 @@ pub enum Sink {
 pub enum SharedSinkHealth {
     Mqtt(Arc<Mutex<Option<MqttHealth>>>),
     Target(SharedTargetHealth),
+    Server(SharedServerHealth),
 }
 
 /// What `/healthz` says of every sink alike.
@@ -52,7 +59,10 @@ impl Sink {
             .iter()
             .map(|target| Self::Notify { target: target.clone().into(), public_url: public_url() });
         let heartbeats = config.heartbeats.iter().map(|heartbeat| Self::Heartbeat(heartbeat.clone().into()));
-        broker.chain(targets).chain(heartbeats).collect()
+        let ports = config.modbus_server.iter().map(|port| Self::ModbusServer(port.clone().into()));
+        let agent = config.snmp.agent.iter().map(|agent| Self::SnmpAgent(agent.clone().into()));
+        let traps = config.snmp.traps.iter().map(|traps| Self::SnmpTraps(traps.clone().into()));
+        broker.chain(targets).chain(heartbeats).chain(ports).chain(agent).chain(traps).collect()
     }
 
     pub fn name(&self) -> Name {
@@ -60,6 +70,9 @@ impl Sink {
             Self::Mqtt(_) => BROKER.into(),
             Self::Notify { target, .. } => target.name.clone(),
             Self::Heartbeat(heartbeat) => heartbeat.name.clone(),
+            Self::ModbusServer(port) => port.link.to_string().into(),
+            Self::SnmpAgent(agent) => format!("udp://{}", agent.listen).into(),
+            Self::SnmpTraps(traps) => traps.name(),
         }
     }
 
@@ -68,7 +81,8 @@ impl Sink {
         match self {
             Self::Mqtt(_) => Some(BROKER.into()),
             Self::Notify { target, .. } => Some(target.cursor.clone()),
-            Self::Heartbeat(_) => None,
+            Self::SnmpTraps(traps) => Some(traps.name()),
+            Self::Heartbeat(_) | Self::ModbusServer(_) | Self::SnmpAgent(_) => None,
         }
     }
 
@@ -80,7 +94,9 @@ impl Sink {
     ) -> (SharedSinkHealth, BoxFuture<'static, ()>) {
         let name = self.name();
         let target_health = |format: &str| -> SharedTargetHealth {
-            Arc::new(TargetHealth { name, format: format.into(), ..TargetHealth::default() }.into())
+            Arc::new(
+                TargetHealth { name: name.clone(), format: format.into(), ..TargetHealth::default() }.into(),
+            )
         };
         match self {
             Self::Mqtt(config) => {
@@ -102,6 +118,22 @@ impl Sink {
                 (
                     SharedSinkHealth::Target(health.clone()),
                     until(stop, notify::keep_beating(*config, sources, health)),
+                )
+            }
+            Self::ModbusServer(port) => {
+                let health = SharedServerHealth::new("Modbus", name);
+                let work = modbus_server::serve(*port, sources.plant, health.clone());
+                (SharedSinkHealth::Server(health), until(stop, work))
+            }
+            Self::SnmpAgent(config) => {
+                let health = SharedServerHealth::new("SNMP", name);
+                (SharedSinkHealth::Server(health.clone()), until(stop, snmp::serve(*config, sources, health)))
+            }
+            Self::SnmpTraps(config) => {
+                let health = target_health(if config.informs { "informs" } else { "traps" });
+                (
+                    SharedSinkHealth::Target(health.clone()),
+                    until(stop, snmp::follow(*config, sources, health)),
                 )
             }
         }
@@ -141,6 +173,10 @@ impl SharedSinkHealth {
         if let Self::Target(health) = self { Some(health.lock().clone()) } else { None }
     }
 
+    pub fn of_server(&self) -> Option<ServerHealth> {
+        if let Self::Server(health) = self { Some(health.get()) } else { None }
+    }
+
     /// Takes the sink out of the service's health, once it has stopped.
     pub fn withdraw(&self) {
         if let Self::Mqtt(health) = self {
@@ -152,6 +188,7 @@ impl SharedSinkHealth {
         match self {
             Self::Mqtt(health) => health.lock().as_ref().and_then(MqttHealth::why_events_wait),
             Self::Target(health) => health.lock().error.clone(),
+            Self::Server(health) => health.get().error,
         }
     }
 }

@@ -1,11 +1,15 @@
-//! The ways out: Prometheus, MQTT and notifications. All of them only read.
+//! The ways out: Prometheus, MQTT, notifications and the site's servers. All of them only read.
 
 mod fault;
 pub mod http;
 mod kinds;
+pub mod modbus_server;
 pub mod mqtt;
 pub mod notify;
 pub mod prometheus;
+mod served;
+mod server;
+pub mod snmp;
 mod status;
 
 use std::sync::{Arc, OnceLock};
@@ -16,6 +20,7 @@ use tracing_appender::non_blocking::ErrorCounter;
 
 pub use self::fault::{Fault, FaultSource};
 pub use self::kinds::{SharedSinkHealth, Sink, SinkStatus};
+pub use self::server::ServerHealth;
 pub use self::status::{
     BrokerLimit, BusStatus, Health, LimitCause, MqttHealth, SharedTargetHealth, TargetHealth,
 };
@@ -54,6 +59,10 @@ impl Sources {
 
     pub fn plant(&self) -> Arc<Plant> {
         self.plant.borrow().clone()
+    }
+
+    pub fn servers(&self) -> Vec<ServerHealth> {
+        self.sinks.lock().iter().filter_map(|(_, health)| health.of_server()).collect()
     }
 
     pub fn targets(&self) -> Vec<TargetHealth> {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use strum::{Display, IntoStaticStr, VariantArray};
 use tracing::{info, warn};
 
-use super::{Fault, SinkStatus, Sources};
+use super::{Fault, ServerHealth, SinkStatus, Sources};
 use crate::model::forecast::Tier;
 use crate::model::{Moment, Name, Time};
 use crate::plant::{Bus, LinkFault};
@@ -56,7 +56,7 @@ pub enum LimitCause {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct TargetHealth {
     pub name: Name,
-    /// A webhook's format, `sms`, `mail` or `heartbeat`.
+    /// A webhook's format, `sms`, `mail`, `heartbeat`, or SNMP's `informs` or `traps`.
     pub format: Name,
     /// Why the last attempt failed, until one succeeds.
     pub error: Option<String>,
@@ -80,7 +80,7 @@ pub struct Health {
     pub status: String,
     /// What is wrong with the service itself. A dead controller, broker or notification target is not.
     pub problems: Vec<String>,
-    /// What is wrong with the links, the broker and the notification targets, the gravest first.
+    /// What is wrong with the links, the broker, the notification targets and the servers, the gravest first.
     #[serde(default)]
     pub faults: Vec<Fault>,
     pub site: Name,
@@ -94,6 +94,8 @@ pub struct Health {
     pub mqtt: Option<MqttHealth>,
     #[serde(default)]
     pub notify: Vec<TargetHealth>,
+    #[serde(default)]
+    pub servers: Vec<ServerHealth>,
     #[serde(default)]
     pub sinks: Vec<SinkStatus>,
     pub journal: DiskHealth,
@@ -182,6 +184,7 @@ impl Health {
             last_event: *sources.journal.latest().borrow(),
             mqtt,
             notify: sources.targets(),
+            servers: sources.servers(),
             sinks: SinkStatus::list(sources),
             journal,
             backlog,

@@ -172,7 +172,7 @@ def test_the_shipped_config_becomes_ready_under_the_hardening(plant: Plant) -> N
     lines = plant.run(f"cat /proc/{plant.unit('MainPID')}/status").splitlines()
     process = {key: value.split() for key, _, value in (line.partition(":") for line in lines)}
     assert set(process["Uid"]) == {plant.run("id -u sgd")} != {"0"}
-    assert (process["NoNewPrivs"], process["Seccomp"], process["CapBnd"]) == (["1"], ["2"], ["0" * 16])
+    assert (process["NoNewPrivs"], process["Seccomp"], process["CapBnd"]) == (["1"], ["2"], [f"{1 << 10:016x}"])
     plant.run("systemd-analyze security --threshold=20 sgd")
     plant.run("systemctl stop sgd")
     assert plant.unit("Result") == "success"

@@ -1,4 +1,4 @@
-//! The service's own metrics: its links, its broker, its notifications and its disk.
+//! The service's own metrics: its links, its broker, its notifications, its servers and its disk.
 
 use std::fmt;
 
@@ -11,7 +11,7 @@ use super::family;
 use crate::model::forecast::Tier;
 use crate::model::{Moment, Severity};
 use crate::plant::{DURATION_BUCKETS, LinkHealth, Plant};
-use crate::sink::{LimitCause, Sources, TargetHealth, dropped_log_lines};
+use crate::sink::{LimitCause, ServerHealth, Sources, TargetHealth, dropped_log_lines};
 use crate::store::DiskHealth;
 
 #[derive(Debug)]
@@ -63,6 +63,22 @@ const TARGET_METRICS: [TargetMetric; 5] = [
     ),
 ];
 
+type ServerMetric = (&'static str, &'static str, fn(&ServerHealth) -> Option<u64>);
+
+const SERVER_METRICS: [ServerMetric; 5] = [
+    ("sgd_server_up", "1 while a port of the Modbus server or the SNMP agent is open.", |server| {
+        Some(server.error.is_none().into())
+    }),
+    ("sgd_server_clients", "Open connections.", |server| Some(server.clients? as u64)),
+    ("sgd_server_requests_total", "Requests answered.", |server| Some(server.requests)),
+    ("sgd_server_exceptions_total", "Requests answered with an exception or an error.", |server| {
+        Some(server.exceptions)
+    }),
+    ("sgd_server_rejected_total", "Connections and packets that were malformed or not allowed.", |server| {
+        Some(server.rejected)
+    }),
+];
+
 impl Collector for ServiceMetrics {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
         let Self(sources) = self;
@@ -82,6 +98,7 @@ impl Collector for ServiceMetrics {
         fallbacks(&mut encoder, &plant)?;
         link_faults(&mut encoder, &plant)?;
         targets(&mut encoder, &sources.targets())?;
+        servers(&mut encoder, &sources.servers())?;
         disk(&mut encoder, "journal", "Events", "the broker", &sources.journal.health())?;
         disk(&mut encoder, "backlog", "Messages of values", "the broker", &sources.backlog.health())?;
         if let Some(history) = sources.history.health() {
@@ -133,6 +150,15 @@ fn targets(encoder: &mut DescriptorEncoder, targets: &[TargetHealth]) -> fmt::Re
         let samples = targets
             .iter()
             .map(|target| ([("target", &*target.name), ("format", &*target.format)], number(target) as f64));
+        family(encoder, name, help, samples)
+    })
+}
+
+fn servers(encoder: &mut DescriptorEncoder, servers: &[ServerHealth]) -> fmt::Result {
+    SERVER_METRICS.into_iter().try_for_each(|(name, help, number)| {
+        let samples = servers.iter().filter_map(|server| {
+            Some(([("protocol", &*server.protocol), ("listen", &*server.listen)], number(server)? as f64))
+        });
         family(encoder, name, help, samples)
     })
 }

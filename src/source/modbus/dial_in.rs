@@ -110,7 +110,7 @@ impl Calls {
                 }
                 Err(_) => continue,
             };
-            if !self.options.takes_calls_from(caller.ip()) {
+            if !self.options.allow_from.admits(caller.ip()) {
                 self.turn_away(caller, "its address is not in `allow_from`");
                 continue;
             }

@@ -87,6 +87,16 @@ pub fn span_asked(pdu: &[u8]) -> Option<Span> {
     ))
 }
 
+/// What the reply to a read of these words carries.
+pub fn data_of(table: Table, words: &[u16]) -> Vec<u8> {
+    let pack = |bits: &[u16]| bits.iter().rev().fold(0, |byte, bit| (byte << 1) | u8::from(*bit != 0));
+    if table.holds_bits() {
+        words.chunks(8).map(pack).collect()
+    } else {
+        words.iter().flat_map(|word| word.to_be_bytes()).collect()
+    }
+}
+
 /// Every request that we send is a function and two words.
 pub fn request_pdu(function: u8, first: u16, second: u16) -> [u8; 5] {
     let ([a, b], [c, d]) = (first.to_be_bytes(), second.to_be_bytes());

@@ -72,8 +72,11 @@ pub const CONTENTS: Contents = Contents {
 const BROKER_MARK: &str = "delivered";
 const CURSOR_MARK: &str = "cursor:";
 
-const PLAIN_MARKS: [(Mark, &str); 5] = [
+const PLAIN_MARKS: [(Mark, &str); 8] = [
     (Mark::BdSeq, "bd_seq"),
+    (Mark::SnmpEngine, "snmp_engine"),
+    (Mark::SnmpBoots, "snmp_boots"),
+    (Mark::PublishedRow, "published_row"),
     (Mark::Steady, "clock:steady"),
     (Mark::Boot, "clock:boot"),
     (Mark::SinceBoot, "clock:since_boot"),
@@ -87,6 +90,11 @@ const SCOPE_MARK: &str = "scope:";
 pub enum Mark {
     /// The Sparkplug `bdSeq` of the last CONNECT.
     BdSeq,
+    /// The number in SNMPv3's engine id, and how often that engine has started.
+    SnmpEngine,
+    SnmpBoots,
+    /// The last row of the history's log that the broker has.
+    PublishedRow,
     /// The last month whose report went to the target with this cursor.
     Reported(Name),
     /// A checksum of the devices and classes that the target with this cursor has been told of.

@@ -185,15 +185,28 @@ interface Target {
   skipped: number;
 }
 
+interface Server {
+  protocol: string;
+  listen: string;
+  error: string | null;
+  clients: number | null;
+  requests: number;
+  exceptions: number;
+  last_request: string | null;
+  rejected: number;
+  last_rejection: string | null;
+}
+
 interface Health {
   problems: string[];
-  faults: { source: "link" | "broker" | "target"; severity: Severity; text: string }[];
+  faults: { source: "link" | "broker" | "target" | "server"; severity: Severity; text: string }[];
   site: string;
   time_zone: string | null;
   version: string;
   last_event: number;
   mqtt: { connected: boolean; error: string | null } | null;
   notify: Target[];
+  servers: Server[];
   journal: Disk;
   backlog: Disk;
   history: Disk | null;

@@ -1,4 +1,4 @@
-// The health of each bus, of the broker, of each notification target, and of the service itself.
+// The health of each bus, of the broker, of each notification target and server, and of the service itself.
 
 import { fetched } from "../api.js";
 import { html } from "../dom.js";
@@ -78,6 +78,23 @@ const targetRow = ({ name, format, error, advice, waiting, last_sent: sent, skip
       skipped > 0 && badge("warning", `${skipped} taken only in plain form`),
       !live && html("span.muted", {}, "(last known)")));
 
+/** @type {(server: Server, plant: Plant) => Element} */
+function serverRow(server, { now, live }) {
+  const { protocol, listen, error, clients, requests, exceptions, rejected } = server;
+  const traffic = [
+    clients !== null && `Clients: ${clients}.`,
+    server.last_request ? `Last asked ${moment(server.last_request, now)}.` : "Nothing asked yet.",
+    requests > 0 && `Requests: ${requests}${exceptions ? `, of which ${exceptions} got an error` : ""}.`,
+  ];
+  return html("li", {},
+    line(html("strong", {}, listen), html("span.muted", {}, protocol),
+      error ? [badge("warning", "Not listening"), html("span", {}, prose(sentence(error, false)))]
+        : traffic.filter(Boolean).join(" "),
+      !live && html("span.muted", {}, "(last known)")),
+    rejected > 0 && line(badge("notice", `${rejected} rejected`),
+      html("span", {}, prose(`The last was from ${server.last_rejection}.`))));
+}
+
 /** @type {View} */
 export function links(_, plant) {
   const { health, live } = plant;
@@ -89,6 +106,8 @@ export function links(_, plant) {
     brokerPanel(plant),
     panel("Notifications", null,
       list(health.notify.map((target) => targetRow(target, plant)), "The config names nobody to notify.")),
+    health.servers.length > 0 && panel("Servers", null,
+      html("ul.rows", {}, health.servers.map((server) => serverRow(server, plant)))),
     panel("Service", live ? html("a", { href: "metrics" }, "Metrics") : badge("major", "Stale"),
       facts({
         Version: health.version,
