@@ -31,6 +31,8 @@ pub struct MqttConfig {
     pub interval: Duration,
     pub format: MqttFormat,
     pub points: PointChoice,
+    /// Whether trip records, runs, outages and blackouts are published.
+    pub records: bool,
     pub max_packet_size: Option<usize>,
     /// In messages a second.
     pub max_rate: Option<u32>,
@@ -86,6 +88,7 @@ impl MqttConfig {
         let (host, path) = host.split_at(host.find(['/', '?']).filter(|_| websocket).unwrap_or(host.len()));
         let client_id = section.client_id.clone().unwrap_or_else(|| format!("sgd-{site}"));
         topic_level(&client_id.replace(['/', '+', '#'], "_")).context("client_id")?;
+        let format = format(section)?;
         Ok(Self {
             broker: Endpoint::parse(host, Some(port)).context("url")?,
             version: section.version.as_ref().map(version).transpose()?.flatten(),
@@ -96,7 +99,9 @@ impl MqttConfig {
             keep_alive: bounded(section.keep_alive, Duration::from_secs(10), "1s", "1h")
                 .context("keep_alive")?,
             interval: bounded(section.interval, Duration::from_secs(1), "10ms", "1h").context("interval")?,
-            format: format(section)?,
+            // Sparkplug has no topics for them, and its brokers often allow no others.
+            records: section.records.unwrap_or(matches!(format, MqttFormat::Json(_))),
+            format,
             points: points(section, buses).context("points")?,
             max_packet_size: section.max_packet_size.map(packet_limit).transpose()?,
             max_rate: section.max_rate.map(rate_limit).transpose()?,

@@ -196,7 +196,7 @@ async fn check_files(sources: Sources) {
 }
 
 fn policy(config: &Config) -> Policy {
-    Policy { storage: config.storage, cursors: Sink::all(config).iter().filter_map(Sink::cursor).collect() }
+    Policy { storage: config.storage, cursors: Sink::all(config).iter().flat_map(Sink::cursors).collect() }
 }
 
 /// Each bus takes a file descriptor, and the usual soft limit is 1024.

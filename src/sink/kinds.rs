@@ -86,6 +86,12 @@ impl Sink {
         }
     }
 
+    /// That cursor, and any other that it has.
+    pub fn cursors(&self) -> impl Iterator<Item = Name> {
+        let has_records = matches!(self, Self::Mqtt(config) if config.records);
+        self.cursor().into_iter().chain(has_records.then(|| mqtt::RECORDS_CURSOR.into()))
+    }
+
     /// Its health, and its work, which ends soon after `stop` turns true.
     pub fn run(
         self,

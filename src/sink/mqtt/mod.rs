@@ -1,9 +1,9 @@
 //! Publishes to an MQTT broker.
 //!
 //! The `publisher` keeps one `session` after another going, each opened by a `negotiation`. A session chooses
-//! what goes next, from the journal (`feed`), the devices (`agenda`, `sampler`) or the backlog (`replay`). An
-//! `encoder` turns that into messages, and the `sender` lets them out as fast as the link (`window`) and the
-//! broker (`limits`, `refusals`, `diagnosis`) take them.
+//! what goes next, from the journal (`feed`), the devices (`agenda`, `sampler`), the finished `records` or the
+//! backlog (`replay`). An `encoder` turns that into messages, and the `sender` lets them out as fast as the link
+//! (`window`) and the broker (`limits`, `refusals`, `diagnosis`) take them.
 
 mod agenda;
 mod connection;
@@ -22,6 +22,7 @@ mod pace;
 mod packet;
 mod publisher;
 mod reason;
+mod records;
 mod refusals;
 mod replay;
 mod report;
@@ -36,3 +37,4 @@ mod transport;
 mod window;
 
 pub use self::publisher::publish;
+pub use self::records::RECORDS_CURSOR;

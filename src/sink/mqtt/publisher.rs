@@ -18,6 +18,7 @@ use super::json::Json;
 use super::limits::Limits;
 use super::message::Message;
 use super::negotiation::Negotiation;
+use super::records::{RecordFeed, supply};
 use super::report::HealthReporter;
 use super::roster::Roster;
 use super::sender::Sender;
@@ -55,10 +56,15 @@ enum Next {
 
 /// Publishes until `stop` turns true, then says goodbye.
 pub async fn publish(config: MqttConfig, sources: Sources, stop: watch::Receiver<bool>) {
-    let Sources { plant, journal, backlog, mqtt: health, .. } = sources;
+    let Sources { plant, journal, backlog, mqtt: health, .. } = sources.clone();
     let bd_seq = journal.mark(Mark::BdSeq).await.map_or(0, |last| (last as u8).wrapping_add(1));
     let machine = Arc::new(Machine { config: config.clone(), journal, backlog });
-    Publisher { bd_seq, ..Publisher::new(config, machine, plant, health, stop) }.run().await;
+    let ((records, offers), has_records) = (RecordFeed::new(sources.plant().site.clone()), config.records);
+    let publisher = Publisher { bd_seq, ..Publisher::new(config, machine, plant, records, health, stop) };
+    tokio::select! {
+        () = publisher.run() => {}
+        () = supply(sources, offers), if has_records => {}
+    }
 }
 
 impl Publisher {
@@ -66,6 +72,7 @@ impl Publisher {
         config: MqttConfig,
         environment: Arc<dyn Environment>,
         plant: watch::Receiver<Arc<Plant>>,
+        records: RecordFeed,
         health: Arc<Mutex<Option<MqttHealth>>>,
         stop: watch::Receiver<bool>,
     ) -> Self {
@@ -88,6 +95,7 @@ impl Publisher {
                 roster: Roster::new(&config, plant, environment.clone(), encoder.repeat_interval()),
                 started: Time::now(),
                 environment,
+                records,
                 config,
                 encoder,
                 stop,

@@ -24,7 +24,7 @@ pub struct Batch {
     pub entries: Vec<Entry>,
     /// Every set's, as they stand after the above.
     pub logbooks: Logbooks,
-    /// Whether a run or an outage has begun or ended.
+    /// Whether a run or an outage has begun, ended or become final.
     pub news: bool,
 }
 
@@ -58,8 +58,8 @@ impl Batch {
                 self.bucket(device, time).totals += totals;
             }
         }
+        self.news |= postings.news || !postings.entries.is_empty();
         self.entries.extend(postings.entries);
-        self.news |= postings.news;
     }
 
     /// Takes on a later batch.

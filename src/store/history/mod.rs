@@ -44,6 +44,7 @@ pub struct History {
     readers: Readers,
     config: watch::Sender<HistoryConfig>,
     health: Arc<Mutex<DiskHealth>>,
+    log_writes: watch::Receiver<()>,
 }
 
 impl History {
@@ -62,13 +63,14 @@ impl History {
         let logbooks = open.logbooks.clone();
         let writer = HistoryWriter::new(folder, config.clone(), open);
         let (health, access) = (writer.shared_health.clone(), writer.access());
+        let log_writes = writer.log_writes.subscribe();
         let writer = Worker::spawn("history", writer)?;
         let sampler = Worker::spawn(
             "sampler",
             HistorySampler::new(writer.clone(), config.enabled, plant, logbooks.clone()),
         )?;
         let config = watch::Sender::new(config);
-        Ok((Self { sampler, writer, access, readers: Readers::new(), config, health }, logbooks))
+        Ok((Self { sampler, writer, access, readers: Readers::new(), config, health, log_writes }, logbooks))
     }
 
     pub fn configure(&self, config: HistoryConfig) {
@@ -87,6 +89,11 @@ impl History {
 
     pub fn is_enabled(&self) -> bool {
         self.config.borrow().enabled
+    }
+
+    /// Changes whenever the file has taken rows of the log.
+    pub fn log_writes(&self) -> watch::Receiver<()> {
+        self.log_writes.clone()
     }
 
     pub fn zone(&self) -> TimeZone {

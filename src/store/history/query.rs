@@ -33,6 +33,8 @@ pub struct Selection<'a> {
     pub keys: &'a [Name],
 }
 
+type LogRow = (u64, Option<Entry>);
+
 /// A place in the log, counted from its newest end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LogCursor {
@@ -173,6 +175,20 @@ impl HistoryReader<'_> {
     /// The runs and outages that touch `span`, in order of their start. An empty list of devices is all.
     pub fn log(&self, span: Range<Time>, devices: &[String]) -> rusqlite::Result<Vec<Entry>> {
         self.newest_of_log(span, devices, usize::MAX, |_| true)
+    }
+
+    /// The row at which the file's log is taken up, and the next rows in the order in which they were written. A
+    /// damaged one has no entry. It is taken up at its end if `row` is `None`, and at its start if it has begun anew.
+    pub fn log_after(&self, row: Option<u64>, limit: usize) -> rusqlite::Result<(u64, Vec<LogRow>)> {
+        let last =
+            self.connection.query_row("SELECT ifnull(max(rowid), 0) FROM log", [], |row| row.get(0))?;
+        let after = row.map_or(last, |row| if row <= last { row } else { 0 });
+        let mut read =
+            self.connection.prepare("SELECT rowid, body FROM log WHERE rowid > ? ORDER BY rowid LIMIT ?")?;
+        let rows = read.query_map((after, limit), |row| {
+            Ok((row.get(0)?, row.get::<_, String>(1).ok().and_then(|body| serde_json::from_str(&body).ok())))
+        })?;
+        Ok((after, rows.collect::<Result<_, _>>()?))
     }
 
     /// Of those that are `wanted`, the last `limit` before a cursor, and the cursor for older ones if any.

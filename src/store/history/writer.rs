@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rusqlite::Connection;
+use tokio::sync::watch;
 use tracing::{error, info, warn};
 
 use super::archive::Archive;
@@ -48,6 +49,8 @@ pub struct HistoryWriter {
     full: bool,
     overflowing: bool,
     pub shared_health: Arc<Mutex<DiskHealth>>,
+    /// Changes whenever the file has taken rows of the log.
+    pub log_writes: watch::Sender<()>,
 }
 
 impl HistoryWriter {
@@ -66,6 +69,7 @@ impl HistoryWriter {
             full: false,
             overflowing: false,
             shared_health: Arc::default(),
+            log_writes: watch::Sender::default(),
         }
     }
 
@@ -156,6 +160,7 @@ impl HistoryWriter {
             (rows, bytes)
         });
         if let Ok((shed, bytes)) = result {
+            self.log_writes.send_if_modified(|()| !self.unsaved.entries.is_empty());
             self.unsaved = Batch { logbooks: self.unsaved.logbooks.clone(), ..Batch::default() }.into();
             (self.written_at, self.overflowing, self.database.health.bytes) = (Some(now), false, bytes);
             self.expire_at = if expiring { now + EXPIRE_EVERY } else { self.expire_at };

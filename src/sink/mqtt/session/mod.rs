@@ -16,6 +16,7 @@ use super::environment::Environment;
 use super::failure::Failure;
 use super::feed::{EventFeed, Place};
 use super::message::{Message, Scope};
+use super::records::{Attempt, RecordFeed};
 use super::replay::Replay;
 use super::report::HealthReporter;
 use super::roster::Roster;
@@ -41,6 +42,7 @@ pub struct Context {
     pub encoder: Box<dyn Encoder>,
     pub roster: Roster,
     pub events: EventFeed,
+    pub records: RecordFeed,
     pub environment: Arc<dyn Environment>,
     pub reporter: HealthReporter,
     pub stop: watch::Receiver<bool>,
@@ -60,6 +62,8 @@ pub enum Ending {
 #[derive(Debug)]
 pub enum Receipt {
     Event(Place),
+    /// A part of a trip record, or of a run or an outage.
+    Record(Attempt),
     Values(Update),
     /// Values from the backlog, which still has them.
     History(Update),
@@ -154,6 +158,7 @@ impl<'a, 'b> Session<'a, 'b> {
                 _ = context.roster.ticks.tick() => Woken::Tick,
                 _ = glances.tick(), if context.config.interval > GLANCE => Woken::Glance,
                 () = events => continue,
+                () = context.records.fetch() => continue,
                 () = self.replay.fetch(), if announced && self.replay.wants_more() => continue,
                 () = sleep_until(replay_at.unwrap_or_else(now).into()), if replay_at.is_some() => continue,
             };
@@ -226,6 +231,7 @@ impl<'a, 'b> Session<'a, 'b> {
         {
             match receipt {
                 Receipt::Event(place) => self.context.events.answered(place, refused),
+                Receipt::Record(attempt) => self.context.records.answered(attempt, refused),
                 Receipt::Chunk(id) => self.context.environment.chunk_delivered(id),
                 Receipt::Values(update) | Receipt::History(update) if refused => self.put_aside(update),
                 Receipt::Values(_) | Receipt::History(_) => {}

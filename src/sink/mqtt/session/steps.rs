@@ -1,5 +1,5 @@
 //! Chooses what goes next on a connection. A message is made only when there is room for it, and
-//! in this order: events, what is urgent about a device, what can wait, live values, the backlog.
+//! in this order: events, what is urgent about a device, what can wait, live values, records, the backlog.
 
 use super::{Context, Receipt, Session, SessionStage};
 use crate::model::{Name, now};
@@ -31,6 +31,7 @@ impl Session<'_, '_> {
                         || self.describe()
                         || self.elaborate()
                         || self.send_values()
+                        || self.send_record()
                         || self.send_history()
                 }
             }
@@ -47,6 +48,7 @@ impl Session<'_, '_> {
         if announcement == Announcement::Fresh {
             self.take_back_values();
             self.context.events.rewind();
+            self.context.records.rewind();
             (self.replay, self.doubted) = (Replay::new(self.context.environment.clone()), false);
         }
         self.send(out.messages);
@@ -129,6 +131,16 @@ impl Session<'_, '_> {
             self.encode_with(&name, current, |encoder, out| encoder.update(&update, false, current, out));
             self.sender.expect(Some(scope), Receipt::Values(update));
         }
+        true
+    }
+
+    fn send_record(&mut self) -> bool {
+        let (portion, most) = (self.sender.portion(), self.sender.outbox().max_size);
+        let next = self.context.records.next(portion, most, &self.sender.diagnosis.refusals);
+        let Some((message, attempt)) = next else { return false };
+        let scope = message.scope.clone();
+        self.send(vec![message]);
+        self.sender.expect(scope, Receipt::Record(attempt));
         true
     }
 

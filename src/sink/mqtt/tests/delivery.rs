@@ -15,6 +15,7 @@ use crate::config::{Config, MqttConfig, Surroundings};
 use crate::model::{Alarm, AlarmClass, Block, Change, Edge, Event, Moment, Time, now};
 use crate::plant::{Bus, Plant};
 use crate::sink::mqtt::publisher::Publisher;
+use crate::sink::mqtt::records::RecordFeed;
 use crate::sink::{LimitCause, MqttHealth};
 use crate::testing::seeded;
 
@@ -69,7 +70,8 @@ impl Site {
     fn restart(&mut self) {
         let (world, plant, stop) =
             (Arc::new(self.world.clone()), self.plant.subscribe(), self.stop.subscribe());
-        let publisher = Publisher::new(self.config.clone(), world, plant, self.health.clone(), stop);
+        let (records, _) = RecordFeed::new("yard".into());
+        let publisher = Publisher::new(self.config.clone(), world, plant, records, self.health.clone(), stop);
         if let Some(old) = self.task.replace(tokio::spawn(publisher.run())) {
             old.abort();
         }
