@@ -8,11 +8,11 @@ use super::snapshot::{Quality, Snapshot, View};
 use crate::config::DeviceConfig;
 use crate::device::logbook::{Aged, Logbook, Observation, Panel, Postings};
 use crate::model::switchboard::BusbarAlarm;
-use crate::model::symptom::{RUNNING, SPEED, STATE};
+use crate::model::symptom::{BATTERY, BREAKER, MAINS, RUNNING, SPEED, STATE};
 use crate::model::{Change, Moment, Span, Value};
 use crate::profile::DeviceKind;
 
-/// The logbook looks at the set at each event, at each read of its engine, and at least this often.
+/// The logbook looks at the set at each event, at each read of its engine or of what times a start, and at least this often.
 const LOOK_EVERY: Duration = Duration::from_secs(1);
 
 /// After a longer pause, the process was stopped, and nothing is known of the time between.
@@ -45,6 +45,9 @@ impl Machine {
         let (snapshot, profile) = (&self.snapshot, &self.config.profile);
         let engine = profile.span_of(RUNNING).or_else(|| profile.span_of(SPEED));
         let shows_engine = engine.is_some_and(|engine| read.overlap(engine).is_some());
+        let shows = |key: &&str| profile.span_of(key).is_some_and(|span| read.overlap(span).is_some());
+        let times_start = self.logbook.as_ref().is_some_and(Logbook::awaits_load)
+            && [MAINS, BREAKER, BATTERY].iter().any(shows);
         let mut findings = Findings::default();
         // Where no state tells of starts and stops, these events do.
         if shows_engine && self.logbook.is_some() && !profile.watches(STATE) && !profile.watches(RUNNING) {
@@ -63,7 +66,7 @@ impl Machine {
             }
         }
         self.report(findings, "Engine running", at, output);
-        if shows_engine {
+        if shows_engine || times_start {
             self.look(at, output);
         }
         let (snapshot, logbook) = (&self.snapshot, &self.logbook);

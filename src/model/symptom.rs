@@ -1,19 +1,32 @@
 //! What an engineer looks at after an alarm: the value that it is about, and the values that moved.
 
+pub const BATTERY: &str = "battery.voltage";
 pub const BREAKER: &str = "gen.breaker_closed";
 pub const BUS_CONTROLLERS: &str = "bus.controllers";
 pub const BUS_LIVE: &str = "bus.live";
 pub const BUS_VOLTAGE: &str = "bus.voltage.ab";
+pub const COOLANT: &str = "engine.coolant_temperature";
+pub const CRANK_OUTPUT: &str = "crank_output.closed";
 pub const ECU_FAULTS: &str = "dm1.faults";
 pub const FREQUENCY: &str = "gen.frequency";
 pub const FUEL: &str = "fuel.level";
 pub const HOUR_METER: &str = "engine.run_time";
 pub const LOAD: &str = "gen.load";
 pub const MAINS: &str = "mains.normal";
+pub const MODE: &str = "mode";
 pub const POWER: &str = "gen.active_power.total";
 pub const RUNNING: &str = "engine.running";
 pub const SPEED: &str = "engine.speed";
 pub const STATE: &str = "engine.state";
+
+/// The states of an engine before it first cranks, while it does, and between two tries.
+pub const PREPARING: [&str; 2] = ["preheating", "fuel_on"];
+pub const CRANKING: [&str; 2] = ["cranking", "waiting_for_start"];
+pub const CRANK_REST: &str = "crank_rest";
+
+pub fn is_starting(state: &str) -> bool {
+    PREPARING.contains(&state) || CRANKING.contains(&state) || state == CRANK_REST
+}
 
 /// A part of an alarm's id, and the key that such an alarm is about. The first match counts.
 const SUBJECTS: [(&str, &str); 36] = [

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::cranking::Cranking;
 use super::entry::{Run, RunOutcome, RunTrip, StartCause};
 use super::observation::{EngineState, Observation, Stamp, TimeWindow};
 use crate::model::rollup::{Spread, Sum, Totals};
@@ -33,6 +34,7 @@ pub struct Attempt {
     pub totals: Totals,
     pub hour_meter: [Option<f64>; 2],
     pub coolant_at_start: Option<f64>,
+    pub cranking: Cranking,
     pub unseen_seconds: f64,
     pub interrupted: bool,
     pub progress: Progress,
@@ -174,6 +176,11 @@ impl Attempt {
             trips: self.trips.clone(),
             complete: !self.interrupted,
             unseen_seconds: tenths(self.unseen_seconds),
+            crank_seconds: self.cranking.time.map(|(seconds, _)| rounded(seconds, 2)),
+            crank_seconds_uncertainty: self.cranking.time.map(|(_, either_way)| rounded(either_way, 2)),
+            crank_attempts: Some(self.cranking.tries).filter(|tries| *tries > 0),
+            lowest_battery_volts: self.cranking.lowest_volts,
+            battery_readings: self.cranking.battery_readings,
             ..Run::default()
         }
     }

@@ -18,6 +18,7 @@ pub struct LogbookBench {
     pub mode: &'static str,
     pub mains: Option<bool>,
     pub fuel_percent: Option<f64>,
+    pub battery_volts: Option<f64>,
     /// The true hours, starts, kWh and litres.
     pub lifetime: [f64; 4],
     /// The step of each of the controller's counters, or 0 if it lacks that one.
@@ -43,6 +44,7 @@ impl LogbookBench {
             mode: "auto",
             mains: Some(true),
             fuel_percent: None,
+            battery_volts: None,
             lifetime: [1000.0, 200.0, 300_000.0, 80_000.0],
             steps: [0.0001, 1.0, 0.1, 1.0],
             in_sight: true,
@@ -122,6 +124,8 @@ impl LogbookBench {
             on_load: Some(Aged { value: self.kilowatts > 0.0, age: 0.0 }),
             mains_normal: self.mains.map(|value| Aged { value, age: 0.0 }),
             mode: Some(self.mode.into()),
+            starter: Some(Aged { value: self.engine == EngineState::Cranking, age: 0.0 }),
+            battery: self.battery_volts.map(|value| Aged { value, age: 0.0 }),
             kilowatts: Some(self.kilowatts),
             fuel_percent: self.fuel_percent,
             counters: std::array::from_fn(count),

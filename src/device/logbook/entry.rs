@@ -53,6 +53,13 @@ pub struct Run {
     /// The length of the gaps in it, and of those in which it began or ended.
     pub unseen_seconds: f64,
     pub simulated: bool,
+    /// For how long the starter motor turned, in all of its tries. These are `None` if no read showed it turning.
+    pub crank_seconds: Option<f64>,
+    pub crank_seconds_uncertainty: Option<f64>,
+    pub crank_attempts: Option<u32>,
+    /// The lowest of `battery_readings` readings while it cranked. The true lowest may have fallen between two.
+    pub lowest_battery_volts: Option<f64>,
+    pub battery_readings: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, Display)]

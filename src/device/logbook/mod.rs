@@ -6,12 +6,14 @@ mod attempt;
 #[cfg(test)]
 pub mod bench;
 mod counters;
+mod cranking;
 mod entry;
 mod gap;
 mod leak;
 mod ledger;
 mod mains;
 mod observation;
+mod rest;
 mod services;
 mod start;
 mod tank;
@@ -25,6 +27,7 @@ use serde::{Deserialize, Serialize};
 pub use self::attempt::MONTHLY_TEST_SECONDS;
 use self::attempt::{Attempt, Progress};
 use self::counters::Counters;
+use self::cranking::StarterWatch;
 pub use self::entry::RunTrip;
 pub use self::entry::{Entry, Outage, Run, RunOutcome, StartCause};
 use self::gap::Gap;
@@ -33,6 +36,8 @@ use self::ledger::Ledger;
 use self::mains::Mains;
 pub use self::observation::{Aged, Observation, Panel};
 use self::observation::{EngineState, Stamp, Switch, TimeWindow};
+pub use self::rest::AtRest;
+use self::rest::RestWatch;
 use self::services::Services;
 use self::tank::Tank;
 use crate::model::rollup::Totals;
@@ -87,6 +92,11 @@ struct Watch {
     /// When the breaker closed, until an attempt has been told: a slow wire may show it before the start.
     closed: Option<TimeWindow>,
     commanded_at: Option<f64>,
+    test_mode: Switch,
+    /// When it was last put into test mode, or out of it.
+    switched: Option<TimeWindow>,
+    starter: StarterWatch,
+    rest: RestWatch,
     /// Whether the gap is a restart of the service.
     restarted: bool,
     /// Whether the mains was out when the set was last in sight.
@@ -139,6 +149,16 @@ impl Logbook {
         self.services.hours_toward(due, self.hour_meter())
     }
 
+    /// `None` until the engine has been seen to stand for a while.
+    pub fn at_rest(&self) -> Option<AtRest> {
+        self.watch.rest.settled
+    }
+
+    /// Whether a start may come or is under way, so that every read of its signs counts.
+    pub fn awaits_load(&self) -> bool {
+        self.attempt.as_ref().is_none_or(|attempt| attempt.progress < Progress::Loaded)
+    }
+
     /// When it was last brought up to date.
     pub fn time(&self) -> Option<Time> {
         self.now.map(|now| now.time)
@@ -185,6 +205,7 @@ impl Logbook {
             self.resume(now);
         }
         self.follow_engine(seen, engine, now, postings);
+        self.watch.rest.follow(seen, seconds);
         self.account(seen, upkeep, seconds, now, postings);
         if !self.counters.are_awaited(now) {
             self.explain_gap(postings);
@@ -337,10 +358,19 @@ impl Logbook {
         let active = engine.value != EngineState::Stopped;
         let edge = self.watch.engine.follow(Some(Aged { value: active, age: engine.age }), now);
         let read = now.earlier(engine.age);
+        self.watch.switched = self.watch.test_mode.follow(seen.in_test_mode, now).or(self.watch.switched);
+        self.watch.starter.follow(seen, now);
         if active && self.attempt.is_none() {
             self.attempt = Some(self.begin(seen, read, edge));
             postings.news = true;
-        } else if let Some(attempt) = self.attempt.take_if(|_| !active) {
+        }
+        match &mut self.attempt {
+            Some(attempt) if attempt.interrupted || attempt.progress >= Progress::Ran => {}
+            Some(attempt) => attempt.cranking = self.watch.starter.cranking,
+            None => self.watch.starter.expire(now),
+        }
+        if let Some(attempt) = self.attempt.take_if(|_| !active) {
+            self.watch.starter.clear();
             let end = if edge.is_some() { read } else { self.last_seen.unwrap_or(read) };
             self.settle(attempt, end, postings);
         }
@@ -379,11 +409,17 @@ impl Logbook {
 
     fn begin(&mut self, seen: &Observation, start: Stamp, began: Option<TimeWindow>) -> Attempt {
         let mut attempt = Attempt::new(start, began);
-        if began.is_some() {
+        if let Some(began) = began {
             let commanded =
                 self.watch.commanded_at.take().is_some_and(|at| start.clock - at < COMMAND_SECONDS);
             attempt.cause = start::cause(seen.mode.as_deref(), self.mains.has_failed(), commanded);
-            attempt.called_for = if self.mains.has_failed() { self.mains.failed_in() } else { began };
+            let is_preparing = seen.engine.is_some_and(|engine| engine.value == EngineState::Preparing);
+            attempt.called_for = match attempt.cause {
+                _ if self.mains.has_failed() => self.mains.failed_in(),
+                StartCause::Test => Some(began.not_before(self.watch.switched)),
+                _ if is_preparing => Some(began),
+                _ => self.watch.starter.first.or(Some(began)),
+            };
             (attempt.coolant_at_start, attempt.mode) = (seen.coolant, seen.mode.clone());
         } else {
             // A PC that died with the mains boots on the generator. The mode may have been changed meanwhile.

@@ -3,11 +3,14 @@
 use jiff::civil::DateTime;
 use serde::{Deserialize, Serialize};
 
-use crate::model::symptom::{BREAKER, BUS_LIVE, FUEL, HOUR_METER, MAINS, POWER, RUNNING};
+use crate::model::symptom::{
+    BATTERY, BREAKER, BUS_LIVE, COOLANT, CRANK_OUTPUT, CRANKING, FUEL, HOUR_METER, MAINS, MODE, POWER,
+    PREPARING, RUNNING, STATE, is_starting,
+};
 use crate::model::{Name, Time, Value};
 
-const CRANKING: [&str; 3] = ["cranking", "crank_rest", "waiting_for_start"];
-const PREPARING: [&str; 2] = ["preheating", "fuel_on"];
+/// A read's time is found from its age, so two looks may put it this far apart.
+pub const SAME_READ_SECONDS: f64 = 0.001;
 
 /// A device's fresh values.
 pub trait Panel {
@@ -22,6 +25,12 @@ pub trait Panel {
     fn flag(&self, key: &str) -> Option<Aged<bool>> {
         let Aged { value: Value::Flag(value), age } = self.read(key)? else { return None };
         Some(Aged { value, age })
+    }
+
+    /// Whether a state is one of these.
+    fn is_in(&self, key: &str, states: &[&str]) -> Option<Aged<bool>> {
+        let Aged { value: Value::Text(state), age } = self.read(key)? else { return None };
+        Some(Aged { value: states.contains(&&*state), age })
     }
 
     fn text(&self, key: &str) -> Option<Name> {
@@ -54,6 +63,11 @@ pub struct Observation {
     /// Whether another set on its busbar carries the load.
     pub neighbour_on_line: bool,
     pub mode: Option<Name>,
+    pub in_test_mode: Option<Aged<bool>>,
+    /// Whether the starter motor is engaged: by the engine's state, and by the controller's output.
+    pub starter: Option<Aged<bool>>,
+    pub crank_output: Option<Aged<bool>>,
+    pub battery: Option<Aged<f64>>,
     pub kilowatts: Option<f64>,
     pub load_percent: Option<f64>,
     pub coolant: Option<f64>,
@@ -106,10 +120,17 @@ impl Observation {
             mains_normal: panel.flag(MAINS).or_else(|| panel.flag(BUS_LIVE)),
             is_busbar: panel.has(BUS_LIVE),
             neighbour_on_line: false,
-            mode: panel.text("mode"),
+            mode: panel.text(MODE),
+            in_test_mode: panel.is_in(MODE, &["test"]),
+            starter: panel.is_in(STATE, &CRANKING),
+            crank_output: panel.flag(CRANK_OUTPUT),
+            // An input that is not wired reads 0.
+            battery: panel.read(BATTERY).and_then(|Aged { value, age }| {
+                Some(Aged { value: value.number().filter(|volts| *volts > 0.0)?, age })
+            }),
             kilowatts: panel.number("gen.active_power.total"),
             load_percent: panel.number("gen.load"),
-            coolant: panel.number("engine.coolant_temperature"),
+            coolant: panel.number(COOLANT),
             litres_an_hour: rate("fuel.rate").or_else(|| rate("fuel.estimated_rate")),
             fuel_percent: panel.number(FUEL),
             fuel_litres: panel.number("fuel.remaining").filter(|litres| *litres > 0.0),
@@ -147,10 +168,10 @@ impl CounterValue {
 
 fn engine(panel: &impl Panel) -> Option<Aged<EngineState>> {
     let Aged { value: running, age } = panel.flag(RUNNING)?;
-    let value = match panel.text("engine.state").as_deref() {
+    let value = match panel.text(STATE).as_deref() {
         _ if running => EngineState::Running,
-        Some(state) if CRANKING.contains(&state) => EngineState::Cranking,
         Some(state) if PREPARING.contains(&state) => EngineState::Preparing,
+        Some(state) if is_starting(state) => EngineState::Cranking,
         _ => EngineState::Stopped,
     };
     Some(Aged { value, age })
@@ -188,6 +209,16 @@ impl TimeWindow {
     pub fn since(self, earlier: Self) -> (f64, f64) {
         let (least, most) = ((self.after - earlier.by).max(0.0), (self.by - earlier.after).max(0.0));
         ((least + most) / 2.0, (most - least) / 2.0)
+    }
+
+    /// The same, knowing that it did not happen before `cause`, unless that is plainly later.
+    pub fn not_before(self, cause: Option<Self>) -> Self {
+        let cause = cause.filter(|cause| cause.may_precede(self));
+        Self { after: cause.map_or(self.after, |cause| cause.after.max(self.after)), ..self }
+    }
+
+    pub fn is_over_by(self, clock: f64) -> bool {
+        self.by <= clock + SAME_READ_SECONDS
     }
 
     pub fn is_after(self, clock: f64) -> bool {

@@ -370,3 +370,80 @@ fn fuel_that_went_unseen_is_lost_unless_the_counters_show_a_run() {
         assert_eq!(lost_after(&mut set, [(50.0, 240.0)]), Some(!ran));
     }
 }
+
+#[test]
+fn a_start_keeps_its_crank_time_and_the_batterys_lowest_reading_and_the_next_begins_afresh() {
+    let mut bench = bench();
+    bench.pace = 0.5;
+    let volts = |volts| move |set: &mut LogbookBench| set.battery_volts = Some(volts);
+    bench.with(volts(27.0)).stand(5.0).with(volts(19.5)).crank(1.0).with(volts(21.0)).crank(2.0);
+    bench
+        .with(volts(18.0))
+        .carry(0.0, 5.0)
+        .stand(5.0)
+        .with(volts(22.0))
+        .crank(2.0)
+        .carry(0.0, 5.0)
+        .stand(5.0);
+    let figures = |run: Run| {
+        let time = (run.crank_seconds, run.crank_seconds_uncertainty);
+        (time, run.crank_attempts, run.lowest_battery_volts, run.battery_readings)
+    };
+    let [first, second, unseen] = runs(bench.carry(0.0, 5.0)).map(figures);
+    assert_eq!(first, ((Some(3.0), Some(0.5)), Some(1), Some(19.5), 6));
+    assert_eq!(second, ((Some(2.0), Some(0.5)), Some(1), Some(22.0), 4));
+    assert_eq!(unseen, ((None, None), None, None, 0));
+}
+
+/// Each look is its second, the state and its age, and the crank output and its age.
+fn start_seen_as(looks: &[(f64, &'static str, f64, bool, f64)]) -> Run {
+    use super::observation::EngineState::{Cranking, Running, Stopped};
+    let mut logbook = Logbook::new("dg1".into());
+    let mut last = None;
+    for &(second, state, age, output, output_age) in looks {
+        let engine = match state {
+            "standby" => Stopped,
+            "running" => Running,
+            _ => Cranking,
+        };
+        let seen = Observation {
+            engine: Some(Aged { value: engine, age }),
+            starter: Some(Aged { value: state == "cranking", age }),
+            crank_output: Some(Aged { value: output, age: output_age }),
+            ..Observation::default()
+        };
+        let elapsed = last.replace(second).map(|last| second - last);
+        logbook.observe(
+            &seen,
+            Time((second * 1000.0) as i64),
+            elapsed,
+            &Upkeep::default(),
+            &mut Postings::default(),
+        );
+    }
+    logbook.open_entries().next().unwrap().run().unwrap().clone()
+}
+
+#[test]
+fn the_crank_output_times_a_start_that_the_state_shows_late_and_misleads_nobody_where_it_never_closes() {
+    let figures = |run: Run| (run.crank_seconds, run.crank_seconds_uncertainty, run.crank_attempts);
+    let used = start_seen_as(&[
+        (7.0, "standby", 7.0, false, 0.0),
+        (8.0, "standby", 8.0, true, 0.0),
+        (9.0, "cranking", 0.0, true, 1.0),
+        (10.0, "running", 0.0, true, 2.0),
+    ]);
+    assert_eq!(figures(used), (Some(2.0), Some(1.0), Some(1)));
+    let unused = start_seen_as(&[
+        (0.0, "standby", 0.0, false, 1.0),
+        (1.0, "cranking", 0.0, false, 2.0),
+        (2.0, "cranking", 1.0, false, 0.0),
+        (3.0, "cranking", 0.0, false, 1.0),
+        (4.0, "crank_rest", 0.0, false, 2.0),
+        (9.0, "crank_rest", 0.0, false, 7.0),
+        (10.0, "cranking", 0.0, false, 8.0),
+        (11.0, "cranking", 0.0, false, 9.0),
+        (12.0, "running", 0.0, false, 10.0),
+    ]);
+    assert_eq!(figures(unused), (Some(5.0), Some(2.0), Some(2)));
+}

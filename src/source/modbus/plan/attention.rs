@@ -34,6 +34,15 @@ pub fn direct(slaves: &mut [Slave], cost: Cost, shortest: Duration, now: Instant
     }
 }
 
+/// Shares the same part of the wire among the sets that are starting.
+pub fn pace_starts(slaves: &mut [Slave], cost: Cost, shortest: Duration) {
+    let wanted =
+        slaves.iter().flat_map(|slave| slave.schedule.jobs.iter().filter(|job| slave.start.wants(job)));
+    let demand = wanted.fold(0.0, |sum, job| sum + cost.of(job.span.len()));
+    let period = Duration::from_secs_f64(demand / WIRE_SHARE).max(shortest);
+    slaves.iter_mut().for_each(|slave| slave.start.period = period);
+}
+
 fn focus_on(slave: &Slave, gravity: Gravity, latest: Instant, now: Instant) -> Option<Focus> {
     let Slave { profile, trigger, schedule, .. } = slave;
     let spans = |keys: &[&str]| keys.iter().filter_map(|key| profile.span_of(key)).collect::<Vec<_>>();

@@ -85,7 +85,7 @@ impl Job {
         match self.role {
             Role::Regular(tier) => tier,
             Role::Field(_) => Tier::Active,
-            Role::Mains | Role::Glance => Tier::Core,
+            Role::Mains | Role::Glance | Role::Cranking | Role::Breaker => Tier::Core,
             Role::Recorded => Tier::Rest,
         }
     }

@@ -2,7 +2,7 @@
 
 use super::Tier;
 use super::cost::Cost;
-use crate::model::symptom::{FREQUENCY, MAINS, POWER};
+use crate::model::symptom::{BATTERY, BREAKER, CRANK_OUTPUT, FREQUENCY, MAINS, POWER, STATE};
 use crate::model::{AlarmClass, Span};
 use crate::profile::Profile;
 
@@ -11,6 +11,9 @@ const LONGEST_REQUEST: f64 = 0.2;
 
 /// Words left spare in each request, so that it can be given a length of its own.
 const SPARE_WORDS: usize = 2;
+
+/// The mains is read together with the crank output, if that makes a request of no more words than this.
+const MAINS_WORDS: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -24,6 +27,10 @@ pub enum Role {
     Recorded,
     /// A short part of the core: the frequency and power of a set in trouble, or a neighbour's power.
     Glance,
+    /// The engine's state and its battery, read from the call for a start until it runs.
+    Cranking,
+    /// The set's breaker, read from then until it closes.
+    Breaker,
 }
 
 /// The most pressing thing in a request for core values.
@@ -121,6 +128,7 @@ pub fn lay_out(profile: &Profile, shape: Shape) -> Vec<(Role, Span)> {
         cover(Tier::Core, &|atom| core.iter().any(|span| span.overlap(atom).is_some()));
         cover(Tier::Rest, &|_| true);
         requests.extend(occasional(profile, &requests, shape));
+        requests.extend(for_starts(profile, &requests, shape));
     } else {
         cover(Tier::Summary, &|_| true);
     }
@@ -139,7 +147,6 @@ fn occasional(profile: &Profile, regular: &[(Role, Span)], shape: Shape) -> Vec<
     let atoms: Vec<Span> =
         profile.atoms.iter().copied().filter(|atom| is_recorded(*atom) && slow(*atom)).collect();
     let recorded = cheapest_cover(profile, &atoms, shape).into_iter().map(|span| (Role::Recorded, span));
-    let mains = watched_mains(profile).filter(|span| !read_in(Tier::Summary, *span));
     let (frequency, power) = (profile.span_of(FREQUENCY), profile.span_of(POWER));
     let both = frequency.zip(power).map(|(frequency, power)| frequency.join(power));
     let time = |span: Span| shape.request_words + span.len();
@@ -147,10 +154,34 @@ fn occasional(profile: &Profile, regular: &[(Role, Span)], shape: Shape) -> Vec<
         let mut core = regular.iter().filter(|(role, _)| *role == Role::Regular(Tier::Core));
         core.any(|(_, whole)| whole.covers(*glance) && time(*glance) * 5 <= time(*whole) * 4)
     };
-    let (wanted, mains) =
-        if shape.favours_short_reads() { ([both, power], mains) } else { ([None; 2], None) };
+    let wanted = if shape.favours_short_reads() { [both, power] } else { [None; 2] };
     let glances = wanted.into_iter().flatten().filter(saves_a_fifth).map(|span| (Role::Glance, span));
-    recorded.chain(mains.map(|span| (Role::Mains, span))).chain(glances).collect()
+    recorded.chain(glances).collect()
+}
+
+/// The requests by which a start is noticed and timed, but for words that come with the summary.
+fn for_starts(profile: &Profile, regular: &[(Role, Span)], shape: Shape) -> Vec<(Role, Span)> {
+    let of_tier =
+        |tier| regular.iter().filter(move |(role, _)| *role == Role::Regular(tier)).map(|(_, span)| *span);
+    let is_needed = |span: &Span| !of_tier(Tier::Summary).any(|summary| summary.covers(*span));
+    let with = |span: Span, more: Option<Span>, most: usize| {
+        let fits =
+            |both: &Span| both.len() <= most.min(shape.longest) && profile.range_around(*both).is_some();
+        more.map(|more| span.join(more)).filter(fits).unwrap_or(span)
+    };
+    let with_free_words = |span: Span| {
+        let core = of_tier(Tier::Core).find(|core| core.overlap(span).is_some());
+        with(span, core.filter(|_| shape.words_cost_nothing()), usize::MAX)
+    };
+    let mains = watched_mains(profile).filter(is_needed);
+    let mains = mains.map(|mains| with(mains, profile.span_of(CRANK_OUTPUT), MAINS_WORDS));
+    let breaker = profile.span_of(BREAKER).filter(is_needed);
+    let mut engine =
+        Vec::from_iter([STATE, BATTERY].iter().filter_map(|key| profile.span_of(key)).filter(is_needed));
+    engine.sort_by_key(|span| span.start);
+    let cranking = cheapest_cover(profile, &engine, shape).into_iter().map(|span| (Role::Cranking, span));
+    let others = [(Role::Mains, mains), (Role::Breaker, breaker)].into_iter();
+    others.filter_map(|(role, span)| Some((role, with_free_words(span?)))).chain(cranking).collect()
 }
 
 /// Where a request is dear and words are cheap, the summary brings the next fields along.

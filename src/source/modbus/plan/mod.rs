@@ -14,6 +14,7 @@ mod lengths;
 mod refusals;
 mod schedule;
 mod slave;
+mod start;
 #[cfg(test)]
 mod tests;
 mod trigger;
@@ -141,6 +142,7 @@ impl Planner {
             self.review(now);
         }
         attention::direct(&mut self.slaves, self.meter.cost(), self.wire.alarm_interval, now);
+        attention::pace_starts(&mut self.slaves, self.meter.cost(), self.wire.alarm_interval);
         loop {
             let mut wake = now + REVIEW_INTERVAL;
             let mut best: Option<(Claim, usize, Purpose)> = None;

@@ -17,8 +17,13 @@ use crate::profile::Profile;
 const STANDBY_MAINS: f64 = 4.0;
 const STANDBY_VALUES: f64 = 0.5;
 
-/// The same for the core request that holds the mains, where the mains has no request of its own.
-const STANDBY_VALUES_WITH_MAINS: f64 = 2.0;
+/// Behind a request gap, a set that stands by for the mains has its core and its other values read no more often
+/// than this. The mains takes the turns that are left, so that its failure is timed closely.
+const GAP_STANDBY_CORE: Duration = Duration::from_secs(10);
+const GAP_STANDBY_REST: Duration = Duration::from_secs(60);
+
+/// How often the mains is read there in each period of the core, if no turn is left.
+const GAP_STANDBY_MAINS: f64 = 2.5;
 
 #[derive(Debug)]
 pub struct Schedule {
@@ -36,6 +41,7 @@ pub struct Schedule {
     phase: f64,
     active: Classes,
     stopped: bool,
+    pub starting: bool,
 }
 
 impl Schedule {
@@ -52,6 +58,7 @@ impl Schedule {
             phase,
             active: Classes::default(),
             stopped: false,
+            starting: false,
         };
         schedule.lay_out(&Refusals::default(), start);
         let sweep = schedule.jobs.iter().filter(|job| job.tier() == Tier::Summary);
@@ -68,20 +75,23 @@ impl Schedule {
         self.shape.tiered && self.shape.words_cost_nothing() && self.summary_room <= self.gap * 2
     }
 
+    /// Whether it waits for the mains to fail, or is just starting, with few turns to spend.
+    fn stands_by_behind_gap(&self) -> bool {
+        (self.stopped || self.starting) && !self.gap.is_zero() && watched_mains(&self.profile).is_some()
+    }
+
+    pub fn gives_spare_turns_to_mains(&self) -> bool {
+        self.stopped && self.stands_by_behind_gap()
+    }
+
     pub fn period(&self, tier: Tier) -> Duration {
         self.periods[if self.shape.tiered { tier } else { Tier::Summary } as usize]
     }
 
     /// How often the job is read in each period of its tier, if it is read periodically just now.
     fn rate(&self, job: &Job) -> Option<f64> {
-        let stands_in_for_mains = || {
-            !self.shape.favours_short_reads()
-                && watched_mains(&self.profile).is_some_and(|mains| job.span.covers(mains))
-        };
         match job.role {
-            Role::Regular(Tier::Core) if self.stopped && stands_in_for_mains() => {
-                Some(STANDBY_VALUES_WITH_MAINS)
-            }
+            Role::Regular(_) if self.stands_by_behind_gap() => Some(1.0),
             Role::Regular(Tier::Core) if self.stopped && job.content == Content::Values => {
                 Some(STANDBY_VALUES)
             }
@@ -90,8 +100,9 @@ impl Schedule {
                 (self.shape.tiered && self.active.contains(class) && !self.comes_with_summary(job.span))
                     .then_some(1.0)
             }
-            Role::Mains => self.stopped.then_some(STANDBY_MAINS),
-            Role::Recorded | Role::Glance => None,
+            Role::Mains if self.gap.is_zero() => self.stopped.then_some(STANDBY_MAINS),
+            Role::Mains => self.stopped.then_some(GAP_STANDBY_MAINS),
+            Role::Recorded | Role::Glance | Role::Cranking | Role::Breaker => None,
         }
     }
 
@@ -109,7 +120,16 @@ impl Schedule {
 
     /// How long the job's words may have to last.
     pub fn longest_wait(&self, job: &Job) -> Duration {
-        self.period(job.tier()).max(self.period_of(job).unwrap_or_default())
+        let period = self.period(job.tier());
+        let is_core = || {
+            self.jobs.iter().any(|core| core.role == Role::Regular(Tier::Core) && core.span.covers(job.span))
+        };
+        match job.role {
+            // These may stop at any time, and their words must then last until their regular turn.
+            Role::Mains | Role::Cranking | Role::Breaker if !is_core() => self.period(Tier::Rest),
+            Role::Cranking | Role::Breaker => period.div_f64(STANDBY_VALUES),
+            _ => period.max(self.period_of(job).unwrap_or_default()),
+        }
     }
 
     pub fn comes_with_summary(&self, span: Span) -> bool {
@@ -129,11 +149,17 @@ impl Schedule {
     }
 
     /// Schedules a job's next turn, and returns how many sweeps were late. Tiers have no sweeps.
-    pub fn complete(&mut self, job: usize, asked_at: Instant, now: Instant) -> u64 {
-        let period = self.period_of(&self.jobs[job]).unwrap_or(self.period(self.jobs[job].tier()));
-        let job = &mut self.jobs[job];
+    pub fn complete(&mut self, index: usize, asked_at: Instant, now: Instant) -> u64 {
+        let period = self.period_of(&self.jobs[index]).unwrap_or(self.period(self.jobs[index].tier()));
+        let job = &mut self.jobs[index];
         let late = job.complete(period, period <= self.wire.poll_interval, asked_at, now);
-        let span = job.span;
+        let (span, stands_in) = (job.span, matches!(job.role, Role::Mains | Role::Cranking | Role::Breaker));
+        let stands_in =
+            stands_in || (self.jobs[index].role == Role::Regular(Tier::Rest) && self.stands_by_behind_gap());
+        let core = self.period(Tier::Core);
+        let is_covered =
+            |job: &&mut Job| stands_in && job.role == Role::Regular(Tier::Core) && span.covers(job.span);
+        self.jobs.iter_mut().filter(is_covered).for_each(|job| _ = job.complete(core, false, asked_at, now));
         for glance in self.jobs.iter_mut().filter(|job| job.role == Role::Glance && span.covers(job.span)) {
             glance.asked_at = Some(asked_at);
         }
@@ -225,6 +251,11 @@ impl Schedule {
         self.periods = std::array::from_fn(|tier| {
             Duration::from_secs_f64(if self.gap.is_zero() { bus[tier] } else { bus[tier].max(own[tier]) })
         });
+        let is_read = |job: &Job| !matches!(job.role, Role::Regular(_)) || job.asked_at.is_some();
+        if self.stands_by_behind_gap() && self.jobs.iter().all(is_read) {
+            let [.., core, rest] = &mut self.periods;
+            (*core, *rest) = (GAP_STANDBY_CORE.max(*core), GAP_STANDBY_REST.max(*rest));
+        }
     }
 
     /// How often each tier is read.

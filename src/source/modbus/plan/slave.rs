@@ -14,6 +14,7 @@ use super::layout::Role;
 use super::lengths::{Lengths, late_reply_window};
 use super::refusals::Refusals;
 use super::schedule::Schedule;
+use super::start::StartWatch;
 use super::trigger::Trigger;
 use super::{GoodReply, Read, Wire};
 use crate::model::{AlarmClass, Span};
@@ -21,6 +22,10 @@ use crate::profile::Profile;
 
 /// The pause after a refusal, so that a passing one does not get the whole map written off.
 const REFUSAL_PAUSE: Duration = Duration::from_millis(20);
+
+/// A standby set's mains gives way to any value that is due, but twice running only to one that is this late, in
+/// thousandths of its period.
+const MAINS_TOLERANCE: u64 = 900;
 
 /// Why a request is made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,8 +54,11 @@ pub struct Slave {
     pub last_starved: bool,
     /// Whether its last request held its summary.
     summarised: bool,
+    /// Whether the last of its other requests was not the one for its mains.
+    mains_gave_way: bool,
     pub trigger: Trigger,
     pub focus: Option<Focus>,
+    pub start: StartWatch,
     pub summaries: Intervals,
 }
 
@@ -61,6 +69,7 @@ impl Slave {
             contact: Contact::new(gap, start),
             schedule: Schedule::new(profile.clone(), gap, wire, phase, start),
             trigger: Trigger::new(profile.clone(), start),
+            start: StartWatch::new(profile.clone()),
             refusals: Refusals::default(),
             lengths: Lengths::default(),
             profile,
@@ -69,6 +78,7 @@ impl Slave {
             probe_waits: start,
             last_starved: false,
             summarised: false,
+            mains_gave_way: false,
             focus: None,
             summaries: Intervals::default(),
         }
@@ -123,7 +133,7 @@ impl Slave {
             .unwrap_or(Err(now + self.wire.poll_interval))
     }
 
-    /// The stronger of a job's claims by its schedule and by the focus, if it is wanted at all.
+    /// The strongest of a job's claims, if it is wanted at all.
     fn offer(&self, job: &Job, now: Instant, starving_may_go: bool) -> Option<Result<Claim, Instant>> {
         let alternates = self.schedule.alternates();
         if alternates && job.role == Role::Regular(Tier::Summary) && job.span.covers(self.profile.probe()) {
@@ -139,7 +149,9 @@ impl Slave {
         let scheduled = period.map(|period| job.claim(period, now, starving_may_go));
         let focused =
             self.focus.as_ref().and_then(|focus| focus.claim(job, matches!(scheduled, Some(Ok(_))), now));
-        scheduled.into_iter().chain(focused).min()
+        let spare = (job.role == Role::Mains && self.schedule.gives_spare_turns_to_mains())
+            .then_some(Ok(Claim::late_by(if self.mains_gave_way { MAINS_TOLERANCE } else { 1 })));
+        [scheduled, focused, self.start.claim(job, now), spare].into_iter().flatten().min()
     }
 
     fn is_suspect(&self, job: &Job) -> bool {
@@ -168,6 +180,9 @@ impl Slave {
         let sent = self.lengths.choose(wanted, bounds, &self.profile, now);
         let sent = sent.inspect_err(|until| self.contact.pause_ends = *until).ok()?;
         (self.priority_read, self.summarised) = (None, wanted.covers(self.profile.probe()));
+        if !self.summarised {
+            self.mains_gave_way = !matches!(purpose, Purpose::Job(job) if jobs[job].role == Role::Mains);
+        }
         Some((wanted, sent, period))
     }
 
@@ -191,8 +206,11 @@ impl Slave {
         // A sweep reads everything as often as the config allows, and has no attention to give.
         if self.schedule.is_tiered() {
             self.trigger.observe(reply.block, reply.changes, reply.attention.active, now);
+            self.start.observe(reply.block, reply.attention.active, now);
         }
-        self.schedule.heed(reply.attention, self.trigger.stopped)
+        let starting = self.start.is_under_way();
+        let has_turned = std::mem::replace(&mut self.schedule.starting, starting) != starting;
+        self.schedule.heed(reply.attention, self.trigger.stopped) || has_turned
     }
 
     pub fn set_aside(&mut self, read: Read, started: Instant, now: Instant) {

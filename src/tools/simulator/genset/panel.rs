@@ -97,6 +97,7 @@ impl Genset {
         ] {
             self.controller.show(key, &Value::Number(value));
         }
+        self.controller.show("crank_output.closed", &Value::Flag(self.phase == Phase::Cranking));
         self.controller.show("engine.state", &Value::text(<&str>::from(self.phase)));
         self.controller.show("mode", &Value::text(&self.mode));
     }

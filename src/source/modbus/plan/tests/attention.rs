@@ -11,7 +11,7 @@ impl PlannerBench {
     }
 
     /// The seconds after `since` at which a key was asked for.
-    fn reads(&self, device: usize, key: &str, since: Instant) -> Vec<f64> {
+    pub(super) fn reads(&self, device: usize, key: &str, since: Instant) -> Vec<f64> {
         let span = self.sets[device].profile.span_of(key).unwrap();
         let reads =
             self.requests.iter().filter(|(_, read)| read.device == device && read.wanted.covers(span));
@@ -44,7 +44,7 @@ impl PlannerBench {
     }
 }
 
-fn longest_pause(reads: &[f64]) -> f64 {
+pub(super) fn longest_pause(reads: &[f64]) -> f64 {
     reads.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max)
 }
 
@@ -167,7 +167,7 @@ fn stopped_sets_give_way_and_are_still_seen_to_start() {
 
 #[test]
 fn a_set_on_standby_has_its_mains_read_often_and_its_values_kept_fresh() {
-    for (count, mains, others) in [(1, 4.5, 7.5), (4, 5.5, 10.5)] {
+    for (count, mains, others) in [(1, 4.0, 13.0), (4, 5.5, 13.0)] {
         let mut bench = PlannerBench::settled("hgm9420", count);
         bench.sets.iter_mut().for_each(|set| set.show("engine.state", Value::text("standby")));
         bench.run(30 * SECOND);

@@ -1,6 +1,7 @@
 //! The planner on simulated time, with the real detector and a wire made of arithmetic.
 
 mod attention;
+mod starts;
 
 use std::collections::HashMap;
 
