@@ -18,7 +18,7 @@ const UTILISATION_WINDOW: Duration = Duration::from_secs(10);
 #[derive(Clone, Debug)]
 pub struct LinkHealth {
     pub requests: u64,
-    /// CAN frames from the configured gateways.
+    /// CAN frames from the configured devices.
     pub frames: u64,
     errors: [u64; Cause::COUNT],
     /// By the device's place on the bus. Frames that are only heard belong to none.
@@ -76,9 +76,11 @@ impl LinkHealth {
         self.errors[cause as usize] += count;
     }
 
-    pub fn count_frame(&mut self, now: Instant) {
+    /// Counts a frame from a configured device, and what was wrong with it.
+    pub fn count_frame(&mut self, error: Option<Cause>, now: Instant) {
         self.frames += 1;
-        self.recent.entry(None).or_default().count([], now);
+        error.inspect(|cause| self.count_errors(*cause, 1));
+        self.recent.entry(None).or_default().count(error, now);
     }
 
     /// Counts an error on a link that is only listened to.

@@ -38,13 +38,13 @@ impl Gateways {
     }
 
     fn hear_words(&mut self, context: &BusContext, device: usize, padded: Block, at: Moment) {
-        context.bus.health.lock().frames += 1;
+        let mut error = None;
         let map = &context.bus.devices[device].config.profile.words;
         for block in map.iter().filter_map(|range| padded.within(*range)) {
             match context.step(device, Input::Reply { block, padded, lifetime: SILENCE }, at).reception {
                 Reception::Taken => self.heard[device] = (at.instant, None),
                 Reception::Rejected(rejection) => {
-                    context.count(Cause::Implausible);
+                    error = Some(Cause::Implausible);
                     // The values that it has shown may be the other controller's, so they go at once.
                     if self.heard[device].1.replace(rejection) != Some(rejection)
                         && rejection == Rejection::Clash
@@ -55,6 +55,7 @@ impl Gateways {
                 Reception::SetAside | Reception::Stranger => {}
             }
         }
+        context.bus.health.lock().count_frame(error, at.instant);
     }
 
     /// Marks offline those that have not been believed for long. `silence` is the cause if they sent nothing.

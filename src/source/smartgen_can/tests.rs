@@ -156,6 +156,22 @@ fn a_gateway_is_offline_after_three_missed_rounds_while_its_neighbour_lives() {
     assert_eq!([2.3, 2.7].map(online_after), [true, false]);
 }
 
+#[test]
+fn a_links_error_rate_is_a_share_of_all_its_frames() {
+    let faults_with = |good: usize| {
+        let mut config = BusConfig::new("can:can0".parse().unwrap(), None);
+        config.devices =
+            vec![DeviceConfig::new("dg".into(), built_in("hgm8110").unwrap(), 0x40, &config.link).unwrap()];
+        let context = BusContext::detached(Bus::new(config));
+        let lines = [("89130000000000FF", good), ("8913", 4)]
+            .map(|(data, count)| format!("(0.0) can0 18161040#{data}\n").repeat(count));
+        let (end, _) = read_log(&context, log(&lines.concat()).path()).unwrap();
+        Vec::from_iter(context.bus.faults(end).into_iter().map(|fault| fault.text))
+    };
+    assert_eq!(faults_with(396), [""; 0]);
+    assert!(faults_with(12)[0].starts_with("In the last minute, 25% of the frames"));
+}
+
 proptest! {
     #![proptest_config(seeded(2000))]
 
