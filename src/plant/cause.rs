@@ -50,6 +50,11 @@ impl Cause {
         }
     }
 
+    /// Whether a second master on the line is enough to explain it.
+    pub fn may_be_collision(self) -> bool {
+        matches!(self, Self::Timeout | Self::Crc | Self::Gateway | Self::Late)
+    }
+
     /// What an electrician would check.
     pub fn advice(self, link: &Link) -> &'static str {
         match (self, link) {

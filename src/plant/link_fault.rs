@@ -77,6 +77,9 @@ impl Bus {
                 devices.extend(name.cloned());
             }
         }
+        let is_shared = groups.values().any(|(cause, ..)| *cause == Cause::OtherMaster);
+        let culprit =
+            |cause: Cause| if is_shared && cause.may_be_collision() { Cause::OtherMaster } else { cause };
         let fault = |(label, (cause, devices, shares)): (&str, (Cause, _, Vec<String>))| LinkFault {
             cause: label.into(),
             severity: Severity::Warning,
@@ -85,7 +88,7 @@ impl Bus {
                 "In the last minute, {} {}; {}",
                 shares.join(", "),
                 cause.outcome(),
-                cause.advice(&self.config.link)
+                culprit(cause).advice(&self.config.link)
             ),
         };
         groups.into_iter().map(fault).collect()

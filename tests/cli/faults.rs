@@ -58,6 +58,20 @@ fn a_hiccup_on_a_serial_line_is_counted_and_is_no_outage() {
 }
 
 #[test]
+fn another_master_is_the_only_advice_for_what_it_causes() {
+    let (mut plant, service) = polling("rtu+tcp", "hpm6", "other_master");
+    plant.tell("fault drop");
+    wait_until("the set to go offline", || !service.story().is_empty());
+    wait_until("the log to say so", || service.log().contains("dg1 offline"));
+    let log = service.log();
+    assert!(
+        log.contains("no reply in 500ms; another master is polling") && !log.contains("`timeout`"),
+        "{log}"
+    );
+    assert_eq!(errors(&service, "late"), 0);
+}
+
+#[test]
 fn a_hiccup_on_tcp_is_counted_and_is_no_outage() {
     survives_a_hiccup(
         "tcp",

@@ -20,7 +20,7 @@ Faults (P is the chance for each request, 0 to 1; without it, always):
   busy=P         exception 06
   hangup=P       the connection is closed
   half_open=P    the connection stays open, and silent for ever
-  other_master=P another master's request comes first (RTU)
+  other_master=P another master's request and its reply come first (RTU)
   filler=P       every word of the reply is `fill`
   fill=HEX       FFFF unless given
   zeros=P        every word of the reply is 0

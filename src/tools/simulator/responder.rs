@@ -101,7 +101,8 @@ impl Responder {
                 .insert(if dice & 1 == 0 { 0 } else { reply.len() }, if dice & 2 == 0 { 0x00 } else { 0xFF });
         }
         if rtu && happens(faults.other_master) {
-            reply.splice(..0, encode(Frame { id: 0, unit: 99, pdu: &request_pdu(READ, 0, 2) }));
+            let exchange = [&request_pdu(READ, 0, 2)[..], &[READ, 4, 0, 1, 0, 2]];
+            reply.splice(..0, exchange.into_iter().flat_map(|pdu| encode(Frame { id: 0, unit: 99, pdu })));
         }
         let lateness = if happens(faults.late) {
             faults.late_by.unwrap_or(Duration::from_millis(700))

@@ -187,11 +187,7 @@ impl Poller {
         if self.routes.failed(read.device, error).await {
             self.planner.unanswered(read, now());
         } else if self.planner.failed(read, started, now()) {
-            self.context.step(
-                read.device,
-                Input::Lost(&error.explain(self.link(read.device))),
-                Moment::now(),
-            );
+            self.context.step(read.device, Input::Lost(&self.explain(read.device, error)), Moment::now());
         }
     }
 

@@ -14,6 +14,9 @@ use crate::source::modbus::error::RequestError;
 /// A kind of error is logged again only after this long without one.
 const LOG_AGAIN_AFTER: Duration = Duration::from_secs(3600);
 
+/// Another master counts as being on the line for this long after it was last heard.
+const OTHER_MASTER_STAYS: Duration = Duration::from_secs(60);
+
 /// The `silence` to suggest first. It covers a controller that is deaf for 30 ms after a frame.
 const USUAL_SILENCE: Duration = Duration::from_millis(40);
 
@@ -28,14 +31,17 @@ impl Poller {
     ) {
         let (bus, now) = (&self.context.bus, now());
         bus.health.lock().count_request(now - started, now);
-        let overheard_causes = [(Cause::Late, overheard.late), (Cause::OtherMaster, overheard.other_masters)];
+        // The replies to another master's requests look like late ones to ours.
+        let is_shared = overheard.other_masters > 0 || self.has_other_master();
+        let late = if is_shared { 0 } else { overheard.late };
+        let overheard_causes = [(Cause::Late, late), (Cause::OtherMaster, overheard.other_masters)];
         let heard = overheard_causes.into_iter().filter(|(_, count)| *count > 0).map(|(cause, _)| cause);
         bus.note_request(device, error.map(RequestError::cause).into_iter().chain(heard), now);
         if overheard.late > 0 {
             self.context.step_all(Input::LateReply, Moment::now());
         }
         let own = error.map(|error| (error.cause(), 1));
-        for (cause, count) in own.into_iter().chain(overheard_causes) {
+        for (cause, count) in overheard_causes.into_iter().chain(own) {
             if count == 0 {
                 continue;
             }
@@ -55,10 +61,23 @@ impl Poller {
                     link = name,
                     "{} on {name}: {}",
                     bus.devices[device].config.name,
-                    error.explain(link)
+                    self.explain(device, error)
                 ),
             }
         }
+    }
+
+    fn has_other_master(&self) -> bool {
+        self.last_errors.get(&Cause::OtherMaster).is_some_and(|last| now() - *last < OTHER_MASTER_STAYS)
+    }
+
+    /// The error and what to check, which is nothing else while another master may be to blame.
+    pub(super) fn explain(&self, device: usize, error: &RequestError) -> String {
+        let link = self.link(device);
+        if error.cause().may_be_collision() && self.has_other_master() {
+            return format!("{error}; {}", Cause::OtherMaster.advice(link));
+        }
+        error.explain(link)
     }
 
     pub(super) fn watch_turnaround(
@@ -70,7 +89,7 @@ impl Poller {
     ) {
         // A converting gateway reports the timeout for us.
         let timed_out = error.is_some_and(|error| matches!(error.cause(), Cause::Timeout | Cause::Gateway));
-        if self.turnarounds.note(device, started, ended, timed_out) {
+        if self.turnarounds.note(device, started, ended, timed_out && !self.has_other_master()) {
             let config = &self.context.bus.config;
             warn!(
                 link = config.name,
