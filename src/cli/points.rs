@@ -46,11 +46,16 @@ pub fn run(args: &PointsArgs) -> Result<()> {
     }
     let Some(profile) = chosen else {
         ensure!(!args.alarms, "--alarms needs a model, as in `sgd points hpm6 --alarms`");
-        return list(
-            args,
-            ["model", "title", "points", "alarms", "commands"],
-            built_in_models().map(|profile| summary(&profile)),
-        );
+        let rows = built_in_models().map(|profile| summary(&profile));
+        let columns = ["model", "title", "points", "alarms", "commands", "assumed", "evidence", "sources"];
+        // The sources would make a table wider than a terminal.
+        let without_sources = |[shown @ .., _]: [String; 8]| shown;
+        let [headings @ .., _] = columns;
+        return if args.json {
+            list(args, columns, rows)
+        } else {
+            list(args, headings, rows.map(without_sources))
+        };
     };
     if args.alarms {
         let rows = profile.fields.iter().flat_map(|field| {
@@ -63,10 +68,22 @@ pub fn run(args: &PointsArgs) -> Result<()> {
     list(args, ["key", "kind", "unit", "at", "tier", "metric", "text"], profile.points.values().map(row))
 }
 
-fn summary(profile: &Profile) -> [String; 5] {
-    let [points, alarms, commands] = [profile.points.len(), profile.alarms().count(), profile.commands.len()]
-        .map(|count| count.to_string());
-    [profile.model.to_string(), profile.title.clone(), points, alarms, commands]
+fn summary(profile: &Profile) -> [String; 8] {
+    let assumed = profile.points.values().filter(|point| !point.assumed.is_empty()).count();
+    let [points, alarms, commands, assumed] =
+        [profile.points.len(), profile.alarms().count(), profile.commands.len(), assumed]
+            .map(|count| count.to_string());
+    let evidence = profile.evidence.map(|evidence| evidence.to_string()).unwrap_or_default();
+    [
+        profile.model.to_string(),
+        profile.title.clone(),
+        points,
+        alarms,
+        commands,
+        assumed,
+        evidence,
+        profile.sources.join(", "),
+    ]
 }
 
 fn row(point: &Point) -> [String; 7] {

@@ -39,6 +39,18 @@ const RESERVED_METRICS: [&str; 16] = [
     "sgd_breaker_openings_total",
 ];
 
+/// Keys, or their beginnings, that the first release did not have.
+const LATER_KEYS: [&str; 8] = [
+    "meter",
+    "engine.oil_level",
+    "controller.serial_number",
+    "gen.overvoltage",
+    "gen.undervoltage",
+    "gen.overfrequency",
+    "gen.underfrequency",
+    "gen.overcurrent",
+];
+
 pub fn is_reserved(metric: &str) -> bool {
     RESERVED_METRICS.iter().any(|prefix| metric.starts_with(prefix))
 }
@@ -154,7 +166,7 @@ impl Catalogue {
         );
         catalogue.units.extend(file.units.clone());
         catalogue.words.extend(file.words.clone());
-        catalogue.yield_meter_keys(file);
+        catalogue.yield_later_keys(file);
         for (pattern, entry) in &file.numbers {
             let usual_ranges = entry.unit.as_ref().is_some_and(|unit| file.units.contains_key(unit));
             catalogue
@@ -183,11 +195,12 @@ impl Catalogue {
         Ok(catalogue)
     }
 
-    /// Profiles that are older than the built-in `meter` keys may have defined their own, which stand.
-    fn yield_meter_keys(&mut self, file: &CatalogueFile) {
+    /// Profiles that are older than the `LATER_KEYS` may have defined their own, which stand.
+    fn yield_later_keys(&mut self, file: &CatalogueFile) {
         let patterns = [&file.flags, &file.states, &file.texts].into_iter().flat_map(IndexMap::keys);
         let members = file.numbers.keys().chain(patterns).flat_map(|pattern| run::expand(pattern)).flatten();
-        for own in members.take(MAX_ENTRIES).filter(|member| run::is_under(&member.name, "meter")) {
+        let is_later = |member: &Member| LATER_KEYS.iter().any(|later| run::is_under(&member.name, later));
+        for own in members.take(MAX_ENTRIES).filter(is_later) {
             self.measurements
                 .retain(|key, _| !run::is_under(key, &own.name) && !run::is_under(&own.name, key));
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::file::{ClassEntry, Names, ProfileFile, Protocol};
+use super::file::{ClassEntry, Names, ProfileFile, Protocol, TableNames};
 use super::position::{Bits, Position};
 use crate::input::unknown;
 use crate::model::catalogue::Catalogue;
@@ -15,6 +15,9 @@ const MAX_FIELD_WORDS: usize = 256;
 #[derive(Debug)]
 pub struct Field {
     pub class: AlarmClass,
+    /// Its words, in order. Other words may lie between two runs.
+    pub runs: Vec<Span>,
+    /// From its first word to its last.
     pub span: Span,
     /// The summary bit that is set while any alarm of the class is.
     pub live: Option<Bit>,
@@ -48,8 +51,19 @@ impl Field {
         self.live.is_some() || self.latch.is_some()
     }
 
-    /// One of its words as a plain field would have it: a set bit for each alarm that is active.
-    pub fn active_bits(&self, word: u16) -> u16 {
+    pub fn addresses(&self) -> impl Iterator<Item = usize> {
+        self.runs.iter().flat_map(|run| run.range())
+    }
+
+    pub fn holds(&self, address: usize) -> bool {
+        self.runs.iter().any(|run| run.range().contains(&address))
+    }
+
+    /// The word at `address` as a plain field would have it: a set bit for each alarm that is active.
+    pub fn active_bits(&self, address: usize, word: u16) -> u16 {
+        if !self.holds(address) {
+            return 0;
+        }
         let Some(Coding { width, codes, .. }) = &self.coding else { return word };
         let alarms =
             (0..self.alarms_per_word()).map(|place| Bits { lowest: Bit(place * width), width: *width });
@@ -60,7 +74,7 @@ impl Field {
 
     /// The active bits of the word at `address` that are alarms.
     pub fn alarms_in(&self, address: usize, word: u16) -> u16 {
-        let active = self.active_bits(word);
+        let active = self.active_bits(address, word);
         if self.unnamed_bits_count || active == 0 {
             return active;
         }
@@ -73,7 +87,7 @@ impl Field {
         let Some(Coding { width, codes, quiet }) = &self.coding else { return bit.write(image, active) };
         let word = &mut image[bit.word()];
         // To clear it in this class must not clear it in another.
-        if active || self.active_bits(*word) & bit.mask() != 0 {
+        if active || self.active_bits(bit.word(), *word) & bit.mask() != 0 {
             let code = if active { codes[0] } else { *quiet };
             *word = Bits { lowest: bit, width: *width }.written(*word, code).unwrap_or(*word);
         }
@@ -114,14 +128,18 @@ impl Field {
         if let Some(name) = self.names.values().find(|name| &*name.id == id) {
             return Some(name.text.clone());
         }
-        let table = self.span.table();
-        let place = id.strip_prefix("bit_")?.replacen(&format!("{table}_"), &format!("{table}:"), 1);
-        let bit = Position::parse(&place.replace('_', "."))?.bit().ok()?;
-        let ours = self.span.range().contains(&bit.word()) && self.id_at(bit)?.as_ref() == id;
-        ours.then(|| match table {
+        let bit = self.bit_called(id)?;
+        (self.id_at(bit)?.as_ref() == id).then(|| match self.span.table() {
             Table::Holding => format!("Unnamed alarm at word {}, bit {}", bit.word(), bit.index()).into(),
             _ => format!("Unnamed alarm at {bit}").into(),
         })
+    }
+
+    /// The bit that has an id such as `bit_39429_12`, or would have if it had no name.
+    pub fn bit_called(&self, id: &str) -> Option<Bit> {
+        let table = self.span.table();
+        let place = id.strip_prefix("bit_")?.replacen(&format!("{table}_"), &format!("{table}:"), 1);
+        Position::parse(&place.replace('_', "."))?.bit().ok().filter(|bit| self.holds(bit.word()))
     }
 }
 
@@ -135,17 +153,21 @@ pub fn build(file: &ProfileFile, catalogue: &Catalogue) -> Result<Vec<Field>> {
 }
 
 fn field(class: AlarmClass, entry: &ClassEntry, file: &ProfileFile, catalogue: &Catalogue) -> Result<Field> {
+    let runs = entry.words.0.clone();
+    let span = runs.iter().copied().reduce(Span::join).context("`words` is empty")?;
+    ensure!(runs.iter().all(|run| run.table() == span.table()), "its `words` must be in one table");
     let mut field = Field {
         class,
-        span: entry.words.0,
+        runs,
+        span,
         live: entry.live.map(Position::bit).transpose()?,
         latch: entry.latch.map(Position::bit).transpose()?,
         names: BTreeMap::new(),
-        coding: coding(entry, file)?,
+        coding: coding(entry, span, file)?,
         unnamed_bits_count: file.protocol != Some(Protocol::Can),
     };
-    ensure!(field.span.len() <= MAX_FIELD_WORDS, "a class has at most {MAX_FIELD_WORDS} words");
-    if let Some(name) = &entry.table {
+    ensure!(field.addresses().count() <= MAX_FIELD_WORDS, "a class has at most {MAX_FIELD_WORDS} words");
+    for name in entry.table.iter().flat_map(TableNames::as_slice) {
         let table = file.tables.get(name).with_context(|| unknown("table", name, file.tables.keys()))?;
         let origin = Bit::new(field.span.start, 0);
         place(&mut field, table, origin, catalogue).with_context(|| format!("tables.{name:?}"))?;
@@ -154,20 +176,21 @@ fn field(class: AlarmClass, entry: &ClassEntry, file: &ProfileFile, catalogue: &
     Ok(field)
 }
 
-fn coding(entry: &ClassEntry, file: &ProfileFile) -> Result<Option<Coding>> {
+fn coding(entry: &ClassEntry, span: Span, file: &ProfileFile) -> Result<Option<Coding>> {
     let Some(codes) = entry.codes.clone() else {
         ensure!(entry.width.is_none(), "`width` needs `codes`, the values that raise an alarm in this class");
         return Ok(None);
     };
     let width = usize::from(entry.width.unwrap_or(1));
     ensure!((1..=16).contains(&width), "`width` must be from 1 to 16");
-    ensure!(width == 1 || !entry.words.0.table().holds_bits(), "a coil or a discrete input has one bit");
+    ensure!(width == 1 || !span.table().holds_bits(), "a coil or a discrete input has one bit");
     let highest = u16::MAX >> (16 - width);
     ensure!((1..=16).contains(&codes.len()), "`codes` takes 1 to 16 values");
     if let Some(code) = codes.iter().find(|code| **code > highest) {
         bail!("the code {code} does not fit in a `width` of {width}");
     }
-    let sharing = file.alarms.values().filter(|other| other.words.0.overlap(entry.words.0).is_some());
+    let sharing =
+        file.alarms.values().filter(|other| other.words.0.iter().any(|run| run.overlap(span).is_some()));
     let taken: Vec<u16> = sharing.flat_map(|other| other.codes.iter().flatten().take(16)).copied().collect();
     let quiet = (0..=highest).find(|code| !taken.contains(code)).context("every value raises an alarm")?;
     Ok(Some(Coding { width, codes, quiet }))
@@ -199,11 +222,7 @@ fn place(field: &mut Field, table: &Names, origin: Bit, catalogue: &Catalogue) -
             let known = catalogue.alarms.get_key_value(member.name.as_str());
             let (id, text) =
                 known.with_context(|| unknown("alarm", &member.name, catalogue.alarms.keys()))?;
-            ensure!(
-                field.span.range().contains(&bit.word()),
-                "`{id}` at {bit} is outside words {}",
-                field.span
-            );
+            ensure!(field.holds(bit.word()), "`{id}` at {bit} is outside words {}", Span::list(&field.runs));
             let earlier = field.names.insert(bit, AlarmName { id: id.clone(), text: text.clone() });
             ensure!(earlier.is_none(), "`{id}` at {bit} is on a bit that already has a name");
         }

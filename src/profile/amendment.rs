@@ -31,6 +31,7 @@ impl Point {
     pub fn with_other_signedness(&self) -> Option<Self> {
         let Form::Number(number) = self.form else { return None };
         let encoding = match number.encoding {
+            _ if number.base.is_some() => return None,
             Encoding::Unsigned => Encoding::Signed,
             Encoding::Signed => Encoding::Unsigned,
             Encoding::Float => return None,
@@ -43,7 +44,7 @@ impl Profile {
     /// The line of `[points]` that reads `key` with the amendment made, if a profile can say that.
     pub fn amended_entry(&self, key: &str, amendment: Amendment) -> Option<String> {
         let point = self.points.get(key)?;
-        let Form::Number(number @ Number { counted: None, .. }) = point.form else { return None };
+        let Form::Number(number @ Number { depends_on: None, .. }) = point.form else { return None };
         let mut entry = entry_in(&self.source, key)?;
         entry.retain(|name, _| !matches!(name, "step" | "assumed"));
         let at = point.part.map_or(Span::new(point.span.start, 1).to_string(), |bits| bits.to_string());

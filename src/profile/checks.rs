@@ -56,12 +56,14 @@ pub fn check_no_overlap(profile: &Profile) -> Result<()> {
         let mask = match &point.form {
             Form::InState { .. } | Form::Stalled => 0,
             Form::Flag(bit) => bit.mask(),
-            Form::OneOf(states) => states.keys().fold(0, |mask, bit| mask | (1 << bit)),
+            Form::OneOf(states) => states.keys().fold(0, |mask, number| mask | point.nth_bit(*number).mask()),
             _ => point.part.map_or(u16::MAX, |bits| bits.mask()),
         };
         (&**key, point.span, mask, None)
     });
-    let fields = profile.fields.iter().map(|field| (field.class.into(), field.span, u16::MAX, Some(field)));
+    let fields = profile.fields.iter().flat_map(|field| {
+        field.runs.iter().map(move |run| (field.class.into(), *run, u16::MAX, Some(field)))
+    });
     let mut owners: HashMap<usize, Vec<_>> = HashMap::new();
     for (name, span, mask, field) in points.chain(fields).filter(|(_, _, mask, _)| *mask != 0) {
         for word in span.range() {

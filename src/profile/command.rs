@@ -148,9 +148,10 @@ fn action(
             }
             let point = points.get(key.as_str()).with_context(|| unknown("point", key, points.keys()))?;
             ensure!(
-                matches!(point.form, Form::Number(_) | Form::Duration | Form::Clock)
+                matches!(point.form, Form::Number(_) | Form::Duration(_) | Form::Clock)
                     && point.span.table() == Table::Holding
-                    && point.part.is_none(),
+                    && point.part.is_none()
+                    && point.depends_on().is_none(),
                 "`{key}` cannot be written"
             );
             Action::Set(point.clone().into())

@@ -8,7 +8,8 @@ use indexmap::IndexMap;
 
 use super::alarms::Field;
 use super::command::Command;
-use super::file::{DeviceKind, Protocol};
+use super::file::{DeviceKind, Evidence, Protocol};
+use super::marks::Marks;
 use super::modules::Module;
 use super::point::{Form, Point};
 use crate::model::{Alarm, AlarmClass, Change, Name, Span, Value};
@@ -19,6 +20,9 @@ pub struct Profile {
     pub title: String,
     /// The file that it was read from, unless it is built in.
     pub path: Option<PathBuf>,
+    pub evidence: Option<Evidence>,
+    pub sources: Vec<String>,
+    pub marks: Marks,
     pub kind: DeviceKind,
     pub protocol: Protocol,
     /// The words that may be read, in order.
@@ -118,7 +122,7 @@ impl Profile {
     /// The words whose changes are events: the summary, the alarm fields and the watched states.
     pub fn eventful_spans(&self) -> impl Iterator<Item = Span> {
         let states = self.watched.iter().map(|index| self.points[*index].span);
-        self.fields.iter().map(|field| field.span).chain(self.summary).chain(states)
+        self.fields.iter().flat_map(|field| field.runs.iter().copied()).chain(self.summary).chain(states)
     }
 
     /// The range of the map that holds `span`.

@@ -9,7 +9,26 @@ macro_rules! embed {
     ($($model:literal),*) => { [$(($model, include_str!(concat!("../../config/profiles/", $model, ".toml")))),*] };
 }
 
-pub const SOURCES: [(&str, &str); 6] = embed!("hgm9420", "hpm6", "hmc6", "hgm8110", "hgm8120", "hgm8152");
+pub const SOURCES: [(&str, &str); 18] = embed!(
+    "hgm9420",
+    "hpm6",
+    "hmc6",
+    "hgm8110",
+    "hgm8120",
+    "hgm8152",
+    "hgm9520n",
+    "hgm9560",
+    "hgm6120n",
+    "hgm6110n",
+    "hgm4020n",
+    "hgm4010n",
+    "deep_sea",
+    "deep_sea_61xx",
+    "deep_sea_45xx",
+    "deep_sea_86xx",
+    "deep_sea_mk1",
+    "sdm630"
+);
 
 #[derive(Deserialize)]
 struct Aliases {
@@ -26,7 +45,7 @@ pub fn index_of(name: &str) -> Result<usize> {
     };
     SOURCES
         .iter()
-        .position(|(model, _)| *model == wanted)
+        .position(|(model, _)| plain(model) == wanted)
         .or_else(|| SOURCES.iter().position(|(_, source)| has_alias(source)))
         .with_context(|| refusal(name, &wanted))
 }

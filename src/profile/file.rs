@@ -5,11 +5,12 @@ use serde::{Deserialize, Serialize};
 
 use super::no_data::{NoData, NoDataEntry};
 use super::number::{Encoding, WordOrder};
-use super::position::{Addresses, Position, Range};
+use super::position::{Addresses, Position, Range, Ranges};
+use super::text::Characters;
 use crate::input::Interval;
 use crate::model::AlarmClass;
 use crate::model::catalogue::CatalogueFile;
-use crate::model::run::is_under;
+use crate::model::run::{self, is_under};
 
 pub type Names = IndexMap<String, String>;
 
@@ -22,6 +23,9 @@ pub struct ProfileFile {
     #[serde(default, rename = "aliases")]
     _aliases: Vec<String>,
     pub extends: Option<String>,
+    pub evidence: Option<Evidence>,
+    /// Where its facts are from.
+    pub sources: Option<Vec<String>>,
     /// Inherited keys to leave out, or their first segments.
     #[serde(default)]
     pub drop: Vec<String>,
@@ -41,6 +45,8 @@ pub struct ProfileFile {
     pub optional: Option<Vec<Vec<String>>>,
     pub intermittent: Option<Vec<Vec<String>>>,
     pub heartbeat: Option<String>,
+    /// The words by which the model is known, and what each may hold.
+    pub marks: Option<IndexMap<String, NoData>>,
     /// What `no_data = true` means for each type.
     #[serde(default)]
     pub no_data: IndexMap<Layout, NoData>,
@@ -55,6 +61,18 @@ pub struct ProfileFile {
     #[serde(default)]
     pub commands: IndexMap<String, CommandEntry>,
     pub catalogue: Option<CatalogueFile>,
+}
+
+/// How well a profile's facts are known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+pub enum Evidence {
+    #[strum(to_string = "the maker's manual")]
+    Manual,
+    #[strum(to_string = "drivers that run on real devices")]
+    InUse,
+    #[strum(to_string = "drivers and copies of documents")]
+    SecondHand,
 }
 
 /// Only generators count in the plant's output, the run log and the alerts on sets.
@@ -88,6 +106,13 @@ pub struct PointEntry {
     pub per: Option<u32>,
     pub offset: Option<f64>,
     pub word_order: Option<WordOrder>,
+    /// What one step of a number's high word is worth, if not 65,536.
+    pub word_base: Option<u16>,
+    /// The word that holds a power of ten, or a factor, to multiply by.
+    pub exponent_at: Option<Position>,
+    pub factor_at: Option<Position>,
+    /// How many words a text has.
+    pub length: Option<u8>,
     pub step: Option<u16>,
     pub no_data: Option<NoDataEntry>,
     pub count_at: Option<Position>,
@@ -126,10 +151,13 @@ pub enum Layout {
     Hms,
     Clock,
     Date,
+    Text,
+    TextLowFirst,
+    Utf16,
 }
 
 #[derive(Debug, Deserialize)]
-#[serde(untagged, expecting = "the name of a table of states, or a list of such names")]
+#[serde(untagged, expecting = "the name of a table, or a list of such names")]
 pub enum TableNames {
     One(String),
     Several(Vec<String>),
@@ -138,13 +166,13 @@ pub enum TableNames {
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ClassEntry {
-    pub words: Range,
+    pub words: Ranges,
     pub live: Option<Position>,
     pub latch: Option<Position>,
     /// How many bits each alarm has, and which of their values raise it in this class.
     pub width: Option<u8>,
     pub codes: Option<Vec<u16>>,
-    pub table: Option<String>,
+    pub table: Option<TableNames>,
     #[serde(default)]
     pub bits: Names,
 }
@@ -161,10 +189,32 @@ pub struct CommandEntry {
     pub text: Option<String>,
 }
 
+impl TableNames {
+    pub fn as_slice(&self) -> &[String] {
+        match self {
+            Self::One(name) => std::slice::from_ref(name),
+            Self::Several(names) => names,
+        }
+    }
+}
+
 impl PointEntry {
+    /// How many words each of its values takes.
+    pub fn words(&self) -> usize {
+        match self.layout.unwrap_or(Layout::U16) {
+            Layout::U8 | Layout::I8 | Layout::U16 | Layout::I16 => 1,
+            Layout::U32 | Layout::I32 | Layout::F32 => 2,
+            Layout::Hms => 3 + usize::from(self.word_base.is_some()),
+            Layout::Date => 3,
+            Layout::U64 | Layout::I64 | Layout::F64 => 4,
+            Layout::Clock => 7,
+            Layout::Text | Layout::TextLowFirst | Layout::Utf16 => self.length.map_or(1, usize::from),
+        }
+    }
+
     pub fn has_number_keys(&self) -> bool {
         let scaled = self.scale.is_some() || self.per.is_some() || self.offset.is_some();
-        scaled || self.word_order.is_some() || self.count_at.is_some()
+        scaled || self.word_order.is_some() || self.count_at.or(self.exponent_at).or(self.factor_at).is_some()
     }
 
     pub fn has_no_data(&self) -> bool {
@@ -173,13 +223,16 @@ impl PointEntry {
 }
 
 impl Layout {
-    pub fn words(self) -> usize {
+    pub fn is_number(self) -> bool {
+        !matches!(self, Self::Hms | Self::Clock | Self::Date) && self.characters().is_none()
+    }
+
+    pub fn characters(self) -> Option<Characters> {
         match self {
-            Self::U8 | Self::I8 | Self::U16 | Self::I16 => 1,
-            Self::U32 | Self::I32 | Self::F32 => 2,
-            Self::Hms | Self::Date => 3,
-            Self::U64 | Self::I64 | Self::F64 => 4,
-            Self::Clock => 7,
+            Self::Text => Some(Characters::HighFirst),
+            Self::TextLowFirst => Some(Characters::LowFirst),
+            Self::Utf16 => Some(Characters::Utf16),
+            _ => None,
         }
     }
 
@@ -193,6 +246,11 @@ impl Layout {
 }
 
 impl ProfileFile {
+    /// The keys of its points. A pattern that is malformed is reported later, with its place.
+    pub fn keys(&self) -> impl Iterator<Item = String> {
+        self.points.keys().flat_map(|pattern| run::expand(pattern)).flatten().map(|member| member.name)
+    }
+
     pub fn drops(&self, key: &str) -> bool {
         self.drop.iter().any(|name| is_under(key, name))
     }
@@ -206,6 +264,9 @@ impl ProfileFile {
         base.tables.extend(self.tables);
         base.commands.extend(self.commands);
         Self {
+            evidence: self.evidence.or(base.evidence),
+            sources: self.sources.or(base.sources),
+            marks: self.marks.or(base.marks),
             kind: self.kind.or(base.kind),
             word_order: self.word_order.or(base.word_order),
             no_data: base.no_data,

@@ -84,10 +84,11 @@ fn the_value_of_a_coded_alarm_gives_its_class() {
     let profile = parse(WIDE).unwrap();
     let [warning, shutdown, trip] = [AlarmClass::Warning, AlarmClass::Shutdown, AlarmClass::Trip]
         .map(|class| profile.field(class).unwrap());
-    assert_eq!((warning.active_bits(0x24F3), shutdown.active_bits(0x24F3)), (0x1000, 0x0101));
+    assert_eq!((warning.active_bits(10, 0x24F3), shutdown.active_bits(10, 0x24F3)), (0x1000, 0x0101));
     assert_eq!(&*warning.id_at(Bit::new(11, 0)).unwrap(), "plc_2");
     // A contact that opens on a fault.
-    assert_eq!((trip.active_bits(0), trip.active_bits(1)), (1, 0));
+    let contact = Table::Discrete.word(1);
+    assert_eq!((trip.active_bits(contact, 0), trip.active_bits(contact, 1)), (1, 0));
     let discrete = |address| trip.id_at(Bit::new(Table::Discrete.word(address), 0)).unwrap();
     assert_eq!((&*discrete(2), &*discrete(3)), ("input_2", "bit_discrete_3"));
     assert_eq!(&*trip.text_of("bit_discrete_3").unwrap(), "Unnamed alarm at discrete:3");
@@ -132,6 +133,82 @@ fn a_mistake_is_named_with_its_place() {
     }
 }
 
+const SELF_DESCRIBING: &str = r#"
+model = "self_describing"
+words = ["0-39", "500", "coil:0-15"]
+word_order = "high_first"
+[points]
+"engine.starts" = { at = 0, type = "u32", word_base = 10000 }
+"engine.run_time" = { at = 2, type = "hms", word_base = 10000 }
+"meter.active_power.total" = { at = 6, type = "i16", scale = 0.001, exponent_at = 7 }
+"meter.current.a" = { at = 8, scale = 0.01, factor_at = 500 }
+"controller.serial_number" = { at = 10, type = "text", length = 3 }
+"controller.software_version" = { at = 13, type = "text_low_first", length = 2 }
+"controller.model_number" = { at = 15, type = "utf16", length = 3 }
+mode = { at = "coil:4", bits = { 0 = "auto", 2 = "stop" } }
+[alarms]
+trip = { words = ["coil:0-1", "coil:9"], bits = { "coil:9" = "overspeed" } }
+warning = { words = "coil:2-3" }
+"#;
+
+#[test]
+fn counters_texts_and_scales_that_other_words_hold_decode_and_encode() {
+    let profile = parse(SELF_DESCRIBING).unwrap();
+    for (key, words, expected) in [
+        ("engine.starts", &[12, 3456][..], "123456"),
+        ("engine.starts", &[0, 10_000], "null"),
+        ("engine.run_time", &[1, 2345, 30, 0], "12345.5"),
+        ("engine.run_time", &[0, 12_345, 30, 0], "null"),
+        ("meter.active_power.total", &[4321, 0xFFFF], "0.4321"),
+        ("meter.active_power.total", &[0xFFFB, 3], "-5"),
+        ("meter.active_power.total", &[4321, 0x8000], "null"),
+        ("controller.serial_number", &[0x5347, 0x2D37, 0x2000], r#""SG-7""#),
+        ("controller.serial_number", &[0xFFFF; 3], "null"),
+        ("controller.serial_number", &[0x411B, 0x4200, 0], "null"),
+        ("controller.software_version", &[0x2E31, 0x0032], r#""1.2""#),
+        ("controller.model_number", &[0x00C4, 0x0031, 0x0020], r#""Ä1""#),
+        ("mode", &[0, 1, 1], r#""stop""#),
+        ("mode", &[1, 0, 1], "null"),
+    ] {
+        let point = &profile.points[key];
+        assert_eq!(decode(&profile, key, point.span.start, words), expected, "{key} from {words:?}");
+        let (value, mut image) = (serde_json::from_str(expected).unwrap(), vec![0; profile.size()]);
+        if value != Value::Null && value != Value::Number(0.4321) {
+            point.encode(&value, &mut image).unwrap();
+            assert_eq!(decode(&profile, key, 0, &image), expected, "{key}");
+        }
+    }
+    let power = &profile.points["meter.active_power.total"];
+    assert_eq!(power.in_base_unit(0.4321), 432.1);
+    assert!(profile.atoms.contains(&Span::new(6, 2)));
+    let with_ratio = |ratio| {
+        let blocks = [Block { start: 8, words: &[123] }, Block { start: 500, words: &[ratio] }];
+        profile.points["meter.current.a"].decode(blocks).unwrap()
+    };
+    assert_eq!([60, 0].map(with_ratio), [Value::Number(73.8), Value::Null]);
+}
+
+#[test]
+fn a_class_in_several_runs_has_none_of_the_words_between() {
+    let profile = parse(SELF_DESCRIBING).unwrap();
+    let trip = profile.field(AlarmClass::Trip).unwrap();
+    assert_eq!([1, 2, 4, 9].map(|coil| trip.alarms_in(Table::Coil.word(coil), 1)), [1, 0, 0, 1]);
+    assert_eq!(trip.text_of("bit_coil_2"), None);
+    for (right, wrong, expected) in [
+        ("\"coil:2-3\"", "\"coil:1-3\"", "`trip` and `warning` overlap at coil:1"),
+        ("\"coil:2-3\"", "\"coil:6\"", "`mode` and `warning` overlap at coil:6"),
+        ("\"coil:2-3\"", "[30, \"coil:2\"]", "must be in one table"),
+        ("\"coil:2-3\"", "[]", "`words` is empty"),
+        ("\"coil:9\" =", "\"coil:8\" =", "outside words coil:0-1, coil:9"),
+        ("\"u32\"", "\"i32\"", "goes with the types `u32` and `hms`"),
+        ("exponent_at = 7", "exponent_at = 7, factor_at = 9", "only one of"),
+        (", length = 3", "", "they need one"),
+    ] {
+        let error = format!("{:#}", parse(&SELF_DESCRIBING.replacen(right, wrong, 1)).unwrap_err());
+        assert!(error.contains(expected), "{wrong}: {error}");
+    }
+}
+
 #[test]
 fn a_dropped_point_leaves_its_lists_its_commands_and_its_words() {
     let extended = |rest: &str| parse(&format!("model = 'mine'\nextends = 'HGM9420N'\n{rest}"));
@@ -172,6 +249,11 @@ fn no_request_takes_half_of_a_meters_value() {
 
 proptest! {
     #![proptest_config(seeded(128))]
+
+    #[test]
+    fn a_self_describing_profile_with_awkward_numbers_is_refused_or_safe(source in renumbered(SELF_DESCRIBING)) {
+        exercise(&source)?;
+    }
 
     #[test]
     fn whatever_is_decoded_is_finite_and_survives_encoding(words in prop::array::uniform4(prop_oneof![any::<u16>(), Just(0), Just(0xFFFF), Just(0x7F80)])) {

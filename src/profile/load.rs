@@ -5,8 +5,10 @@ use std::ops::RangeInclusive;
 use anyhow::{Context, Result, bail, ensure};
 use indexmap::IndexMap;
 
+use super::alarms::Field;
 use super::definition::Profile;
 use super::file::ProfileFile;
+use super::marks::Marks;
 use super::point::{Form, Point};
 use super::position::Addresses;
 use super::{alarms, bounds, checks, command, embedded, modules, points};
@@ -40,7 +42,7 @@ pub fn parse(source: &str) -> Result<Profile> {
     let modules = modules::build(&file, groups(&file, &points)?, &mut points)?;
     let fields = alarms::build(&file, catalogue)?;
     let summary = file.summary.map(|range| range.0);
-    let alarm_words = fields.iter().flat_map(|field| field.span.range()).map(|word| Span::new(word, 1));
+    let alarm_words = fields.iter().flat_map(Field::addresses).map(|word| Span::new(word, 1));
     let addresses = file.addresses.as_ref().map_or(Ok(1..=247), address_range)?;
     let words =
         Span::merge(file.words.as_ref().context("missing key `words`")?.iter().map(|range| range.0), 1);
@@ -50,6 +52,9 @@ pub fn parse(source: &str) -> Result<Profile> {
         model: file.model.as_str().into(),
         title: file.title.clone().unwrap_or_else(|| file.model.clone()),
         path: None,
+        evidence: file.evidence,
+        sources: file.sources.clone().unwrap_or_default(),
+        marks: file.marks.as_ref().map(Marks::build).transpose().context("marks")?.unwrap_or_default(),
         protocol: file.protocol.unwrap_or_default(),
         kind: file.kind.unwrap_or_default(),
         max_read: file.max_read.unwrap_or(120),
@@ -87,6 +92,8 @@ fn with_base(source: &str) -> Result<ProfileFile> {
     };
     let base = with_base(embedded::SOURCES[embedded::index_of(base).context("extends")?].1)?;
     file.drop = dropped(&file, &base).context("drop")?;
+    let own = Vec::from_iter(file.keys());
+    file.drop.extend(base.keys().filter(|key| base.drops(key) && !own.contains(key)));
     Ok(file.over(base))
 }
 
@@ -96,8 +103,8 @@ fn dropped(file: &ProfileFile, base: &ProfileFile) -> Result<Vec<String>> {
     if file.drop.is_empty() {
         return Ok(names);
     }
-    let inherited: Vec<_> = base.points.keys().flat_map(|pattern| run::expand(pattern)).flatten().collect();
-    let inherited = inherited.iter().map(|member| &member.name);
+    let inherited = Vec::from_iter(base.keys());
+    let inherited = inherited.iter();
     for pattern in &file.drop {
         for run::Member { name, .. } in run::expand(pattern)? {
             ensure!(
@@ -108,10 +115,8 @@ fn dropped(file: &ProfileFile, base: &ProfileFile) -> Result<Vec<String>> {
             names.push(name);
         }
     }
-    // A fault in one of these patterns is reported with its point.
-    let mut own = file.points.keys().flat_map(|pattern| run::expand(pattern)).flatten();
-    if let Some(member) = own.find(|member| names.iter().any(|name| is_under(&member.name, name))) {
-        bail!("`{}` is in `[points]` too; an entry there replaces the inherited one by itself", member.name);
+    if let Some(key) = file.keys().find(|key| names.iter().any(|name| is_under(key, name))) {
+        bail!("`{key}` is in `[points]` too; an entry there replaces the inherited one by itself");
     }
     Ok(names)
 }

@@ -12,6 +12,7 @@ mod file;
 #[cfg(test)]
 mod format_tests;
 mod load;
+mod marks;
 mod modules;
 mod no_data;
 mod number;
@@ -20,6 +21,7 @@ mod points;
 mod position;
 #[cfg(test)]
 mod tests;
+mod text;
 
 pub use alarms::Field;
 pub use amendment::Amendment;

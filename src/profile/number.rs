@@ -16,9 +16,38 @@ pub struct Number {
     /// In bits, from 2 to 64.
     pub width: usize,
     pub order: WordOrder,
+    /// What one step of the high word is worth, for a number of two words that carries at less than 65,536.
+    pub base: Option<u16>,
     pub scale: Scale,
-    /// A word that counts a list's valid entries, and this entry's number from 1.
-    pub counted: Option<(usize, u16)>,
+    /// Another word that its value depends on, and how.
+    pub depends_on: Option<(usize, Dependence)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dependence {
+    /// That word counts a list's valid entries, and this is the entry of that number, from 1.
+    Count(u16),
+    /// That word is a signed power of ten to multiply by.
+    Exponent,
+    Factor,
+}
+
+impl Dependence {
+    /// What to make of `value` while the other word holds `word`.
+    pub fn apply(self, value: f64, word: u16) -> Option<f64> {
+        let factor = match self {
+            _ if self != Self::Exponent && markers(16).contains(&word.into()) => return None,
+            Self::Count(place) => return (word >= place).then_some(value),
+            Self::Exponent => 10_f64.powi(Some(i32::from(word as i16)).filter(|power| power.abs() <= 10)?),
+            Self::Factor => Some(f64::from(word)).filter(|factor| *factor > 0.0)?,
+        };
+        Some(without_noise(value * factor))
+    }
+}
+
+/// Digits past the 15th are the arithmetic's, not the device's.
+pub fn without_noise(value: f64) -> f64 {
+    format!("{value:.14e}").parse().unwrap_or(value)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,6 +115,11 @@ impl Scale {
     }
 }
 
+/// `high × base + low`. A low word that has reached the base shows that the device counts otherwise.
+pub fn carried(high: u16, low: u16, base: u16) -> Option<u32> {
+    (low < base).then(|| u32::from(high) * u32::from(base) + u32::from(low))
+}
+
 impl Number {
     /// The value that `words` hold; `None` for a no-data code, NaN and infinity.
     pub fn value(self, words: &[u16], no_data: &NoData) -> Option<f64> {
@@ -110,6 +144,11 @@ impl Number {
             _ if self.scale.is_identity() => self.whole(words, no_data)?.to_string(),
             _ => format!("{:.*}", self.scale.decimals as usize, self.value(words, no_data)?),
         })
+    }
+
+    /// Whether its steps are those of its own scale, whatever other words hold.
+    pub fn has_fixed_steps(self) -> bool {
+        self.encoding != Encoding::Float && matches!(self.depends_on, None | Some((_, Dependence::Count(_))))
     }
 
     /// The words for `value`, if they can hold it.
@@ -154,6 +193,10 @@ impl Number {
             (Encoding::Float, _) => Some(self.split(raw.to_bits())),
             _ => {
                 let raw = raw.round() as i128;
+                let raw = self
+                    .base
+                    .map(i128::from)
+                    .map_or(raw, |base| (raw / base).saturating_mul(1 << 16).saturating_add(raw % base));
                 Some(self.split(raw as u64)).filter(|words| self.signed(self.pattern(words)) == raw)
             }
         }
@@ -162,7 +205,10 @@ impl Number {
     /// Manuals give a signed number's codes either way: as 65535, or as -1.
     fn whole(self, words: &[u16], no_data: &NoData) -> Option<i128> {
         let pattern = self.pattern(words);
-        Some(self.signed(pattern)).filter(|raw| !no_data.has(*raw) && !no_data.has(pattern.into()))
+        let raw =
+            Some(self.signed(pattern)).filter(|raw| !no_data.has(*raw) && !no_data.has(pattern.into()))?;
+        let Some(base) = self.base else { return Some(raw) };
+        carried((raw >> 16) as u16, raw as u16, base).map(i128::from)
     }
 
     fn signed(self, pattern: u64) -> i128 {

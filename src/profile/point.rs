@@ -7,8 +7,9 @@ use jiff::civil::{Date, DateTime};
 
 use super::file::Aspect;
 use super::no_data::{NoData, markers};
-use super::number::{Encoding, Number};
+use super::number::{Dependence, Encoding, Number, carried, without_noise};
 use super::position::Bits;
+use super::text::Characters;
 use crate::model::catalogue::{Kind, Measurement};
 use crate::model::{Bit, Name, Span, Value, Words};
 
@@ -34,8 +35,9 @@ pub struct Point {
 #[derive(Clone, Debug)]
 pub enum Form {
     Number(Number),
-    /// Hours, minutes and seconds, read as hours.
-    Duration,
+    /// Hours, minutes and seconds, read as hours. With a base, the hours have two words, the high one first.
+    Duration(Option<u16>),
+    Text(Characters),
     /// Year, month, day, weekday, hour, minute and second.
     Clock,
     Date,
@@ -50,7 +52,7 @@ pub enum Form {
         states: States,
         when: Vec<Name>,
     },
-    /// A state with a bit for each name.
+    /// A state with a bit, or a coil, for each name.
     OneOf(States),
     /// Set by no word, but when the profile's heartbeat has stopped.
     Stalled,
@@ -79,11 +81,15 @@ impl Point {
         }
     }
 
-    /// The runs of words that it needs. A list's entries must come with the count that goes with them.
+    /// The runs of words that it needs. A count or an exponent may change at any time, so it must come
+    /// in the same reply as its numbers.
     pub(super) fn atoms(&self) -> impl Iterator<Item = Span> + use<> {
         let other = self.depends_on().map(|word| Span::new(word, 1));
         match (&self.form, other) {
-            (Form::Number(_), Some(count)) => [Some(self.span.join(count)), None],
+            (Form::Number(Number { depends_on: Some((_, Dependence::Factor)), .. }), _) => {
+                [Some(self.span), other]
+            }
+            (Form::Number(_), Some(other)) => [Some(self.span.join(other)), None],
             _ => [Some(self.span), other],
         }
         .into_iter()
@@ -93,7 +99,7 @@ impl Point {
     /// A word outside its span that its meaning depends on.
     pub fn depends_on(&self) -> Option<usize> {
         match &self.form {
-            Form::Number(number) => number.counted.map(|(word, _)| word),
+            Form::Number(number) => number.depends_on.map(|(word, _)| word),
             Form::State { chosen_by, .. } => *chosen_by,
             _ => None,
         }
@@ -127,17 +133,25 @@ impl Point {
 
     fn interpret(&self, words: &[u16], other: u16) -> Option<Value> {
         let first = words[0];
-        let unlisted = |(_, place)| other < place || is_marker(other);
         Some(match &self.form {
-            Form::Number(number) if number.counted.is_some_and(unlisted) => return None,
+            Form::Number(number @ Number { depends_on: Some((_, dependence)), .. }) => {
+                let value = dependence.apply(number.value(words, &self.no_data)?, other)?;
+                match self.measurement.kind {
+                    Kind::Text => Value::Text(number.text(words, &self.no_data)?.into()),
+                    _ => Value::Number(value),
+                }
+            }
             Form::Number(number) if self.measurement.kind == Kind::Text => {
                 Value::Text(number.text(words, &self.no_data)?.into())
             }
             Form::Number(number) => Value::Number(number.value(words, &self.no_data)?),
             Form::State { .. } | Form::InState { .. } if self.no_data.has(first.into()) => return None,
-            Form::Duration if words[1..].iter().any(|word| is_marker(*word)) => return None,
-            Form::Duration => {
-                let seconds = words.iter().fold(0.0, |sum, &word| sum * 60.0 + f64::from(word));
+            Form::Text(characters) => Value::Text(characters.read(words)?.into()),
+            Form::Duration(_) if words[1..].iter().any(|word| is_marker(*word)) => return None,
+            Form::Duration(base) => {
+                let hours = base.map_or(Some(first.into()), |base| carried(first, words[1], base))?;
+                let rest = words[words.len() - 2..].iter();
+                let seconds = rest.fold(f64::from(hours), |sum, &word| sum * 60.0 + f64::from(word));
                 // Four decimals of an hour still tell every second apart.
                 Value::Number((seconds / 0.36).round() / 10_000.0)
             }
@@ -157,7 +171,7 @@ impl Point {
             }
             Form::InState { states, when } => Value::Flag(when.contains(states.get(&first)?)),
             Form::OneOf(states) => {
-                let mut set = states.iter().filter(|(bit, _)| first & (1 << **bit) != 0);
+                let mut set = states.iter().filter(|(bit, _)| self.has_bit(words, **bit));
                 let (_, name) = set.next().filter(|_| set.next().is_none())?;
                 Value::Text(name.clone())
             }
@@ -179,8 +193,18 @@ impl Point {
     /// How many of its bits are set, if it has one for each state and the words hold them.
     pub fn bits_set(&self, source: impl Words) -> Option<usize> {
         let Form::OneOf(states) = &self.form else { return None };
-        let word = source.words(self.span)?[0];
-        Some(states.keys().filter(|bit| word & (1 << **bit) != 0).count())
+        let words = source.words(self.span)?;
+        Some(states.keys().filter(|bit| self.has_bit(words, **bit)).count())
+    }
+
+    /// Its bit or coil of that number, counted from its first word.
+    pub(super) fn nth_bit(&self, number: u16) -> Bit {
+        Bit(usize::from(number) * self.span.table().bit_step())
+    }
+
+    fn has_bit(&self, words: &[u16], number: u16) -> bool {
+        let bit = self.nth_bit(number);
+        words[bit.word()] & bit.mask() != 0
     }
 
     pub fn is_in_several_states(&self, source: impl Words) -> bool {
@@ -206,7 +230,7 @@ impl Point {
                 let value = |raw| number.value(&[raw], &NoData::default()).unwrap_or_default();
                 (value(1) - value(0)).abs()
             }
-            Form::Duration => 1.0 / 3600.0,
+            Form::Duration(_) => 1.0 / 3600.0,
             _ => 0.0,
         }
     }
@@ -215,12 +239,9 @@ impl Point {
     pub fn in_base_unit(&self, value: f64) -> f64 {
         let Some(series) = &self.measurement.series else { return value };
         let per = match &self.form {
-            Form::Number(number) if number.encoding != Encoding::Float => number.scale.per,
+            Form::Number(number) if number.has_fixed_steps() => number.scale.per,
             Form::Number(_) if series.times == series.per => return value,
-            // A float has no whole steps. Digits past the 15th are the arithmetic's, not the device's.
-            Form::Number(_) => {
-                return format!("{:.14e}", value * series.times / series.per).parse().unwrap_or(value);
-            }
+            Form::Number(_) => return without_noise(value * series.times / series.per),
             _ => 3600.0,
         };
         (value * per).round() * series.times / (per * series.per)
@@ -236,16 +257,28 @@ impl Point {
                 return Some(());
             }
             (Form::Number(number), Value::Null) => number.no_data_words(&self.no_data)?,
-            (Form::Number(number), Value::Number(value)) => number.words(*value)?,
-            (Form::Duration, Value::Number(hours)) if (0.0..65_536.0).contains(hours) => {
-                let seconds = (hours * 3600.0).round() as u32;
-                vec![u16::try_from(seconds / 3600).ok()?, (seconds / 60 % 60) as u16, (seconds % 60) as u16]
+            (Form::Number(number), Value::Number(value)) => {
+                match number.depends_on {
+                    Some((word, Dependence::Exponent)) => image[word] = 0,
+                    Some((word, Dependence::Factor)) => image[word] = 1,
+                    _ => {}
+                }
+                number.words(*value)?
             }
+            (Form::Duration(base), Value::Number(hours)) if (0.0..1e6).contains(hours) => {
+                let seconds = (hours * 3600.0).round() as u32;
+                let hours = seconds / 3600;
+                let hours = base.map(u32::from).map_or(vec![hours], |base| vec![hours / base, hours % base]);
+                let parts = hours.into_iter().chain([seconds / 60 % 60, seconds % 60]);
+                parts.map(|part| u16::try_from(part).ok()).collect::<Option<_>>()?
+            }
+            (Form::Text(characters), Value::Text(text)) => characters.words(text, self.span.len())?,
             (Form::Clock | Form::Date, Value::Text(text)) => clock_words(text.parse().ok()?)?.to_vec(),
             (Form::State { tables, .. }, Value::Text(name)) => vec![code_of(tables.first()?, name)?],
             (Form::OneOf(states), Value::Text(name)) => {
-                let others = states.keys().fold(image[self.span.start], |word, bit| word & !(1 << bit));
-                vec![others | (1 << code_of(states, name)?)]
+                let (chosen, mut words) = (code_of(states, name)?, image[self.span.range()].to_vec());
+                states.keys().for_each(|number| self.nth_bit(*number).write(&mut words, *number == chosen));
+                words
             }
             _ => return None,
         };

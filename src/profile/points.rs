@@ -6,9 +6,9 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail, ensure};
 use indexmap::IndexMap;
 
-use super::file::{Layout, Names, PointEntry, ProfileFile, TableNames};
+use super::file::{Layout, Names, PointEntry, ProfileFile};
 use super::no_data::{NoData, NoDataEntry};
-use super::number::{Encoding, Number, Scale};
+use super::number::{Dependence, Encoding, Number, Scale};
 use super::point::{Form, Point, States};
 use super::position::{Bits, Position};
 use crate::input::unknown;
@@ -44,14 +44,14 @@ pub fn define(key: &str, span: Span, form: Form, catalogue: &Catalogue) -> Resul
     let known = &catalogue.measurements;
     let measurement = known.get(key).with_context(|| unknown("catalogue key", key, known.keys()))?.clone();
     let fits = match (&form, measurement.kind) {
-        (Form::Number(_), Kind::Text) | (Form::Clock | Form::Date, Kind::Text) => true,
-        (Form::Number(_) | Form::Duration, Kind::Gauge | Kind::Counter) => true,
+        (Form::Number(_), Kind::Text) | (Form::Clock | Form::Date | Form::Text(_), Kind::Text) => true,
+        (Form::Number(_) | Form::Duration(_), Kind::Gauge | Kind::Counter) => true,
         (Form::Flag(_) | Form::InState { .. } | Form::Stalled, Kind::Flag) => true,
         (Form::State { .. } | Form::OneOf(_), kind) => kind == Kind::State,
         _ => false,
     };
     ensure!(fits, "`{key}` is a {} in the catalogue, which this entry does not read", measurement.kind);
-    if matches!(form, Form::Duration) {
+    if matches!(form, Form::Duration(_)) {
         ensure!(
             measurement.unit.as_deref() == Some("h"),
             "`hms` gives hours, which is not the unit of `{key}`"
@@ -67,12 +67,29 @@ impl<'a> Builder<'a> {
         let is_state = entry.states.is_some() || entry.when.is_some() || entry.chosen_by.is_some();
         let is_number =
             entry.layout.is_some() || entry.has_number_keys() || (entry.has_no_data() && !is_state);
-        let forms = [matches!(entry.at, Position::Bit(_)), is_number, is_state, entry.bits.is_some()];
+        let coils = match (entry.at, &entry.bits) {
+            (Position::Bit(first), Some(names)) if Table::of(first.word()).holds_bits() => {
+                Some((first, names))
+            }
+            _ => None,
+        };
+        let forms = [
+            matches!(entry.at, Position::Bit(_)) && coils.is_none(),
+            is_number,
+            is_state,
+            entry.bits.is_some(),
+        ];
         ensure!(
             forms.iter().filter(|given| **given).count() <= 1,
             "it mixes the keys of a flag, a number and a state"
         );
         let layout = entry.layout.unwrap_or(Layout::U16);
+        check_sizes(entry, layout)?;
+        if let Some((first, names)) = coils {
+            let states = states(names, 15)?;
+            let count = states.keys().last().map_or(1, |last| usize::from(*last) + 1);
+            return define(key, Span::new(first.word(), count), Form::OneOf(states), self.catalogue);
+        }
         let position = locate(entry, layout, place)?;
         let (word, part) = match position {
             Position::Word(word) => (word, None),
@@ -84,18 +101,19 @@ impl<'a> Builder<'a> {
         let form = match (&entry.bits, layout) {
             (Some(bits), _) => position.word().and_then(|_| states(bits, 15)).map(Form::OneOf)?,
             _ if is_state => self.state(entry)?,
-            (_, Layout::Hms | Layout::Clock | Layout::Date)
-                if entry.has_number_keys() || entry.has_no_data() =>
-            {
-                bail!("a time takes no `scale`, `per`, `offset`, `word_order`, `no_data` or `count_at`")
+            _ if (entry.has_number_keys() || entry.has_no_data()) && !layout.is_number() => {
+                bail!(
+                    "a time or a text takes no `scale`, `per`, `offset`, `word_order`, `no_data` or `count_at`"
+                )
             }
-            (_, Layout::Hms) => Form::Duration,
+            _ if let Some(characters) = layout.characters() => Form::Text(characters),
+            (_, Layout::Hms) => Form::Duration(entry.word_base),
             (_, Layout::Clock) => Form::Clock,
             (_, Layout::Date) => Form::Date,
             _ => Form::Number(self.number(entry, layout, part, place)?),
         };
         let no_data = self.no_data(entry, layout, &form)?;
-        let (span, assumed) = (Span::new(word, layout.words()), entry.assumed.clone());
+        let (span, assumed) = (Span::new(word, entry.words()), entry.assumed.clone());
         let mut point = Point { part, no_data, assumed, ..define(key, span, form, self.catalogue)? };
         if let (Form::Number(number), Some(range)) = (&point.form, &point.measurement.range) {
             point.no_data.whole.extend(number.impossible_markers(range).map(|marker| marker..=marker));
@@ -104,16 +122,25 @@ impl<'a> Builder<'a> {
     }
 
     fn number(&self, entry: &PointEntry, layout: Layout, part: Option<Bits>, place: usize) -> Result<Number> {
+        let others = [
+            (entry.count_at, Dependence::Count(place as u16 + 1)),
+            (entry.exponent_at, Dependence::Exponent),
+            (entry.factor_at, Dependence::Factor),
+        ];
+        let mut others = others.into_iter().filter_map(|(at, dependence)| Some((at?, dependence)));
+        let depends_on = others.next().map(|(at, dependence)| anyhow::Ok((at.word()?, dependence)));
+        ensure!(others.next().is_none(), "it takes only one of `count_at`, `exponent_at` and `factor_at`");
         Ok(Number {
+            base: entry.word_base,
             encoding: layout.encoding(),
-            width: part.map_or(16 * layout.words(), |bits| bits.width),
+            width: part.map_or(16 * entry.words(), |bits| bits.width),
             order: entry.word_order.or(self.file.word_order).unwrap_or_default(),
             scale: Scale::new(
                 entry.scale.unwrap_or(1.0),
                 entry.per.unwrap_or(1),
                 entry.offset.unwrap_or(0.0),
             )?,
-            counted: entry.count_at.map(Position::word).transpose()?.map(|word| (word, place as u16 + 1)),
+            depends_on: depends_on.transpose()?,
         })
     }
 
@@ -141,10 +168,7 @@ impl<'a> Builder<'a> {
     }
 
     fn state(&mut self, entry: &'a PointEntry) -> Result<Form> {
-        let names = match entry.states.as_ref().context("`when` and `chosen_by` need `states`")? {
-            TableNames::One(name) => std::slice::from_ref(name),
-            TableNames::Several(names) => names,
-        };
+        let names = entry.states.as_ref().context("`when` and `chosen_by` need `states`")?.as_slice();
         ensure!((1..=16).contains(&names.len()), "`states` takes 1 to 16 tables");
         let mut tables = names.iter().map(|name| self.table(name)).collect::<Result<Vec<_>>>()?;
         let chosen_by = entry.chosen_by.map(Position::word).transpose()?;
@@ -169,6 +193,18 @@ impl<'a> Builder<'a> {
     }
 }
 
+fn check_sizes(entry: &PointEntry, layout: Layout) -> Result<()> {
+    ensure!(
+        entry.word_base.is_none_or(|base| base >= 2 && matches!(layout, Layout::U32 | Layout::Hms)),
+        "`word_base` is 2 or more, and goes with the types `u32` and `hms`"
+    );
+    ensure!(
+        entry.length.is_some_and(|length| length > 0) == layout.characters().is_some(),
+        "a `length` of 1 word or more goes with the types `text`, `text_low_first` and `utf16`, and they need one"
+    );
+    Ok(())
+}
+
 /// Where the member at `place` in an entry's run lies.
 fn locate(entry: &PointEntry, layout: Layout, place: usize) -> Result<Position> {
     let distance = |width: usize| place * entry.step.map_or(width, usize::from);
@@ -177,7 +213,7 @@ fn locate(entry: &PointEntry, layout: Layout, place: usize) -> Result<Position> 
         Position::Word(first) => {
             let at = Span::new(first, 1);
             ensure!(!is_byte, "say which byte: \"{at}.high\" or \"{at}.low\"");
-            let word = first + distance(layout.words());
+            let word = first + distance(entry.words());
             (first, word, Position::Word(word))
         }
         Position::Bit(first) => {
@@ -185,7 +221,7 @@ fn locate(entry: &PointEntry, layout: Layout, place: usize) -> Result<Position> 
             (first.word(), bit.word(), Position::Bit(bit))
         }
         Position::Bits(Bits { lowest: first, width }) => {
-            ensure!(layout.words() == 1 && (!is_byte || width == 8), "its `type` does not fit {width} bits");
+            ensure!(entry.words() == 1 && (!is_byte || width == 8), "its `type` does not fit {width} bits");
             let lowest = Bit(first.0 + distance(width));
             ensure!(lowest.index() + width <= 16, "the bits from {lowest} run past the end of their word");
             (first.word(), lowest.word(), Position::Bits(Bits { lowest, width }))

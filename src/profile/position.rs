@@ -35,6 +35,10 @@ pub struct Addresses(pub RangeInclusive<u16>);
 #[derive(Clone, Copy, Debug)]
 pub struct Range(pub Span);
 
+/// One range, or a list of them.
+#[derive(Clone, Debug)]
+pub struct Ranges(pub Vec<Span>);
+
 impl Position {
     pub fn parse(text: &str) -> Option<Self> {
         let (place, bits) = text.split_once('.').map_or((text, None), |(place, bits)| (place, Some(bits)));
@@ -165,6 +169,18 @@ impl<'de> Deserialize<'de> for Range {
             Some(Self(Span { start: table.word(first), end: table.word(last) + 1 }))
         };
         written(source, parse, r#"a range such as "2-21" or "input:0-71""#)
+    }
+}
+
+impl<'de> Deserialize<'de> for Ranges {
+    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+        let ranges = match toml::Value::deserialize(source)? {
+            toml::Value::Array(several) => several,
+            one => vec![one],
+        };
+        let span = |range| Range::deserialize(range).map(|range| range.0);
+        let spans: Result<Vec<_>, toml::de::Error> = ranges.into_iter().map(span).collect();
+        Ok(Self(Span::merge(spans.map_err(|error| D::Error::custom(error.message()))?, 1)))
     }
 }
 

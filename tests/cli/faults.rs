@@ -65,7 +65,7 @@ fn another_master_is_the_only_advice_for_what_it_causes() {
     wait_until("the log to say so", || service.log().contains("dg1 offline"));
     let log = service.log();
     assert!(
-        log.contains("no reply in 500ms; another master is polling") && !log.contains("`timeout`"),
+        log.contains("no reply in 500 ms; another master is polling") && !log.contains("`timeout`"),
         "{log}"
     );
     assert_eq!(errors(&service, "late"), 0);

@@ -8,6 +8,7 @@ mod history;
 mod limits;
 mod links;
 mod manuals;
+mod models;
 mod replies;
 mod rig;
 mod service;

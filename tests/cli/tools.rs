@@ -124,7 +124,8 @@ fn scan_tells_the_models_apart_and_prints_a_valid_config() {
         let config = run(&["scan", plant.link(), "--addresses", "1-4"]).succeeds();
         let models: Vec<&str> = config.lines().filter(|line| line.starts_with("model")).collect();
         assert_eq!(models, ["model = \"hgm9420\"", "model = \"hpm6\"", "model = \"hmc6\""]);
-        assert_eq!(plant.tell("stats")["requests"].as_object().unwrap().len(), 1, "it only reads");
+        let stats = plant.tell("stats");
+        assert!(stats["requests"].as_object().unwrap().keys().eq(["1", "3", "4"]), "it only reads: {stats}");
         fs::write(folder.path().join(kind), config).unwrap();
         run(&["check", "--config", text(&folder.path().join(kind))]).succeeds();
     }

@@ -38,6 +38,7 @@ SDM630 = [
 # GenComm's page and offset, the format and the number there, and what sgd should show.
 GENCOMM = [
     (3, 4, "H", 1, "mode", "auto"),
+    (3, 6, "H", 0x1C00, "", None),
     (4, 0, "H", 412, "engine.oil_pressure", 412),
     (4, 1, "h", -7, "engine.coolant_temperature", -7),
     (4, 2, "h", 0x7FFC, "engine.oil_temperature", None),
@@ -51,7 +52,7 @@ GENCOMM = [
     (4, 32, "i", -1250, "gen.active_power.c", -1.25),
     (4, 35, "H", 499, "mains.frequency", 49.9),
     (4, 40, "I", 0xFFFFFFFF, "mains.voltage.c", None),
-    (5, 128, "H", 3, "engine.state", "code_3"),
+    (5, 128, "H", 3, "engine.state", "running"),
     (6, 0, "i", 412_345, "gen.active_power.total", 412.345),
     (6, 21, "h", -85, "gen.power_factor.average", -0.85),
     (6, 22, "h", 824, "gen.load", 82.4),
@@ -85,7 +86,7 @@ EXPECTED: dict[str, dict[str, Any]] = {
         "values": {key: value for *_, key, value in GENCOMM if key},
         "alarms": [
             ("shutdown", "low_oil_pressure"),
-            ("trip_and_stop", "bit_39429_12"),
+            ("trip_and_stop", "mains_breaker_close_failure"),
             ("warning", "high_coolant_temperature"),
         ],
     },

@@ -70,7 +70,8 @@ fn is_meant(only: &str, point: &Point, device: &DeviceConfig) -> bool {
 }
 
 fn unread_classes(view: &View) -> Vec<&'static str> {
-    let unread = view.profile().fields.iter().filter(|field| view.words(field.span).is_none());
+    let unread =
+        view.profile().fields.iter().filter(|field| field.runs.iter().any(|run| view.words(*run).is_none()));
     unread.map(|field| field.class.into()).collect()
 }
 
@@ -146,10 +147,10 @@ pub fn render(args: &ReadArgs, device: &DeviceConfig, view: &View) -> Result<Str
         [point.position(), hex(point.span), point.key().to_string(), shown(point, &value)]
     });
     let fields = device.profile.fields.iter().filter(|_| args.only.is_none());
-    let alarm_words =
-        fields.flat_map(|field| field.span.range().map(move |word| (field, Span::new(word, 1))));
-    let set = alarm_words
-        .filter(|(field, word)| view.words(*word).is_some_and(|words| field.active_bits(words[0]) != 0));
+    let alarm_words = fields.flat_map(|field| field.addresses().map(move |word| (field, Span::new(word, 1))));
+    let set = alarm_words.filter(|(field, word)| {
+        view.words(*word).is_some_and(|words| field.active_bits(word.start, words[0]) != 0)
+    });
     let alarms = set.map(|(field, word)| {
         [word.to_string(), hex(word), format!("({} alarms)", field.class), String::new()]
     });

@@ -17,7 +17,10 @@ use super::{print, remark};
 use crate::config::{BusConfig, Line};
 use crate::input::read_text;
 use crate::model::Name;
-use crate::profile::{Protocol, parse_range};
+use crate::profile::{DeviceKind, Protocol, built_in, parse_range};
+
+/// What the names of generators, meters and other devices begin with.
+const NAMES: [&str; 3] = ["dg", "meter", "device"];
 
 const HTTP_TABLE: &str =
     "[http]\nallowed_hosts = [\"localhost\"] # add any other name by which you reach the page\n\n";
@@ -73,14 +76,25 @@ fn is_appending() -> bool {
         .is_ok_and(|file| FileType::from_raw_mode(file.st_mode).is_file() && file.st_size > 0)
 }
 
-/// One more than the highest `dg<number>` in the file that the output is added to.
+/// One more than the highest number of a device in the file that the output is added to.
 fn first_free_number() -> usize {
     let text = read_text("/proc/self/fd/1".as_ref()).unwrap_or_default();
-    let numbers = text.split(['"', '\'']).filter_map(|quoted| quoted.strip_prefix("dg")?.parse::<u16>().ok());
+    let numbers = text
+        .split(['"', '\''])
+        .filter_map(|quoted| NAMES.iter().find_map(|name| quoted.strip_prefix(name))?.parse::<u16>().ok());
     usize::from(numbers.max().unwrap_or(0)) + 1
 }
 
-/// The devices are named from `dg<first>` on.
+fn name_for(model: &str) -> &'static str {
+    let [generator, meter, other] = NAMES;
+    match built_in(model).map(|profile| profile.kind) {
+        Ok(DeviceKind::Generator) => generator,
+        Ok(DeviceKind::Meter) => meter,
+        _ => other,
+    }
+}
+
+/// The devices are numbered from `first` on.
 fn config(bus: &BusConfig, found: &[Found], first: usize, with_timeout: bool) -> String {
     let mut text = format!(
         "[[bus]]\nlink = {}\n",
@@ -95,10 +109,10 @@ fn config(bus: &BusConfig, found: &[Found], first: usize, with_timeout: bool) ->
     }
     for (place, Found { address, model, doubt, is_safe, .. }) in found.iter().enumerate() {
         let doubt = doubt.as_ref().map_or(String::new(), |doubt| format!(" # unsure: {doubt}"));
-        let (mark, number) = (if *is_safe { "" } else { "# " }, first + place);
+        let (mark, name, number) = (if *is_safe { "" } else { "# " }, name_for(model), first + place);
         _ = write!(
             text,
-            "\n{mark}[[bus.device]]\n{mark}name = \"dg{number}\"\n{mark}model = \"{model}\"{doubt}\n{mark}address = {address}\n",
+            "\n{mark}[[bus.device]]\n{mark}name = \"{name}{number}\"\n{mark}model = \"{model}\"{doubt}\n{mark}address = {address}\n",
         );
     }
     text + &busbars(found, first)

@@ -68,7 +68,7 @@ impl FieldWatch {
         first_read_quality: TimeQuality,
         ledger: &mut Ledger,
     ) {
-        let part = block.within(field.span);
+        let part = block.within(field.span).filter(|part| part.span().range().any(|word| field.holds(word)));
         let [live, latch] = [field.live, field.latch].map(|bit| block.bit(bit?));
         let summarised = live.or(latch).is_some();
         // Only a later request than the one that showed the summary can show that nothing names it.
@@ -131,7 +131,7 @@ impl FieldWatch {
         first_read_quality: TimeQuality,
         ledger: &mut Ledger,
     ) {
-        let active = part.words.iter().map(|word| field.active_bits(*word));
+        let active = (part.start..).zip(part.words).map(|(address, word)| field.active_bits(address, *word));
         let known = &mut self.words[part.start - field.span.start..];
         let mut changes = Vec::new();
         for ((known, word), address) in known.iter_mut().zip(active).zip(part.start..) {
@@ -212,7 +212,7 @@ impl FieldWatch {
 
 impl FaultSearch {
     fn new(field: &Field, time_quality: TimeQuality) -> Self {
-        Self { unread: field.span.range().collect(), summaries: 0, time_quality }
+        Self { unread: field.addresses().collect(), summaries: 0, time_quality }
     }
 
     fn is_over(&self) -> bool {

@@ -104,7 +104,7 @@ impl Evidence {
         let just_tripped = !self.makes_words_up(now) && is_within(AFTER_TRIP, self.tripped_at, now);
         image.beside(block).all(|(address, old, _)| {
             let holds = |span: Span| span.range().contains(&address);
-            let field = profile.fields.iter().find(|field| holds(field.span));
+            let field = profile.fields.iter().find(|field| field.holds(address));
             let is_live = field.is_some_and(|field| image.latest_bit(block, field.live) == Some(true));
             match (old, field) {
                 (Some(0), _) => true,

@@ -18,8 +18,16 @@ pub struct Landmarks {
 impl Landmarks {
     pub fn new(profile: &Profile, saved: &AlarmState) -> Self {
         let counters = profile.counters.iter().map(|index| &profile.points[*index]);
-        let points =
-            profile.mode().into_iter().chain(profile.clock()).chain(profile.supply()).chain(counters);
+        // Where no mode has a bit of its own, the model's number may do its job in the summary.
+        let number =
+            profile.points.get("controller.model_number").filter(|point| profile.probe().covers(point.span));
+        let points = profile
+            .mode()
+            .into_iter()
+            .chain(number)
+            .chain(profile.clock())
+            .chain(profile.supply())
+            .chain(counters);
         let remembered = profile.mode().filter(|mode| saved.states.contains_key(mode.key()));
         Self { points: points.cloned().collect(), remembered: remembered.map(|mode| mode.span) }
     }
@@ -60,6 +68,9 @@ fn shows(point: &Point, source: impl Words) -> Option<bool> {
             Some((1..=12).contains(&date[0]) && (1..=31).contains(&date[1]))
         }
         Form::OneOf(_) => point.bits_set(source).map(|count| count > 0),
-        _ => point.decode(source).map(|value| matches!(value, Value::Number(number) if number > 0.0)),
+        _ => point.decode(source).map(|value| match value {
+            Value::Text(digits) => &*digits != "0",
+            value => value.number() > Some(0.0),
+        }),
     }
 }

@@ -17,6 +17,9 @@ const USUAL_FILLERS: [u16; 8] = [0xFFFF, 0xFFFE, 0x7FFF, 0x7FFE, 0x8000, 0x5555,
 /// Three phases and their mean may well be equal, so it takes one more.
 const EQUAL_VALUES: usize = 5;
 
+/// Coils that repeat one word's worth of bits are filler from this many on.
+const FILLED_COILS: usize = 4 * 16;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pattern {
     Zeros,
@@ -28,8 +31,14 @@ impl Pattern {
     pub fn of(block: Block, profile: &Profile) -> Option<Self> {
         let (span, words) = (block.span(), block.words);
         let repeats = |period: usize| words.iter().zip(words.iter().skip(period)).all(|(a, b)| a == b);
-        // Coils that are all off, or all on, are nothing unusual.
-        let first = *words.first().filter(|_| !span.table().holds_bits())?;
+        let first = *words.first()?;
+        if span.table().holds_bits() {
+            // Coils that are all off, or all on, are nothing unusual, unless those of the mode are among them.
+            let is_telling =
+                words.len() >= FILLED_COILS && profile.mode().is_some_and(|mode| span.covers(mode.span));
+            let pattern = if words.contains(&1) { Self::Filler } else { Self::Zeros };
+            return (is_telling && repeats(16)).then_some(pattern);
+        }
         if !repeats(1) {
             return (words.len() >= 2 * EQUAL_VALUES && repeats(2)).then_some(Self::Filler);
         }

@@ -37,5 +37,5 @@ pub fn empties_a_live_field(field: &Field, block: Block, image: &Image) -> bool 
     let mut before = block.within(field.span).into_iter().flat_map(|part| image.beside(part));
     image.latest_bit(block, field.live) == Some(true)
         && before.any(|(address, old, _)| holds(address, old))
-        && !field.span.range().any(|address| holds(address, image.latest(block, address)))
+        && !field.addresses().any(|address| holds(address, image.latest(block, address)))
 }

@@ -154,9 +154,11 @@ impl Identity {
             Fit::Unknown | Fit::Good => Stage::Admitted,
         };
         if !self.known && !std::mem::replace(&mut self.warned, true) {
-            let warning = format!(
-                "it shows neither a mode nor a clock where an {model} has them; check the model on its label"
-            );
+            let lack = match self.profile.marks.is_empty() {
+                true => format!("it shows neither a mode nor a clock where an {model} has them"),
+                false => format!("it does not show the words by which the model `{model}` is known"),
+            };
+            let warning = format!("{lack}; check the model on its label");
             return Decision::Admit(Some(warning));
         }
         if at_first_sight { Decision::Pass } else { Decision::Admit(None) }

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::*;
 use crate::config::DeviceConfig;
-use crate::model::{AlarmState, Block, Change, Edge, Event, Moment, Span, Value};
+use crate::model::{AlarmState, Block, Change, Edge, Event, Moment, Span, Table, Value};
 use crate::profile::{Profile, Protocol, WORDS_PER_FRAME, built_in};
 use crate::source::modbus::plan::whole_map;
 
@@ -21,6 +21,7 @@ struct Rig {
     profile: Arc<Profile>,
     /// What the controller holds. It refuses requests beyond these.
     words: Vec<u16>,
+    tables: Vec<Table>,
     at: Moment,
     wanted: Option<Span>,
     events: Vec<Event>,
@@ -32,11 +33,14 @@ impl Rig {
     fn unread(model: &str) -> Self {
         let profile = built_in(model).unwrap();
         let mut words = vec![0; profile.size()];
-        profile.mode().unwrap().encode(&Value::text("auto"), &mut words).unwrap();
-        profile.clock().unwrap().encode(&Value::text("2026-12-23T10:30:00"), &mut words).unwrap();
+        profile.marks.write(&mut words);
+        for (key, text) in [("mode", "auto"), ("controller.clock", "2026-12-23T10:30:00")] {
+            profile.points.get(key).inspect(|point| point.encode(&Value::text(text), &mut words).unwrap());
+        }
         let machine = Self::machine(&profile, AlarmState::default());
         Self {
             machine,
+            tables: profile.words.iter().map(|range| range.table()).collect(),
             profile,
             words,
             at: Moment::now(),
@@ -87,7 +91,8 @@ impl Rig {
     }
 
     fn read(&mut self, span: Span) -> Reception {
-        match self.words.get(span.range()).map(<[u16]>::to_vec) {
+        let has_table = self.tables.contains(&span.table());
+        match self.words.get(span.range()).filter(|_| has_table).map(<[u16]>::to_vec) {
             Some(words) => self.give(span.start, &words),
             None => self.step(Input::Failed(span, Failure::Refusal)),
         }

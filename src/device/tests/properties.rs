@@ -8,14 +8,22 @@ use crate::profile::{Field, built_in_models};
 use crate::testing::seeded;
 
 fn model() -> impl Strategy<Value = String> {
-    prop::sample::select(Vec::from_iter(built_in_models().map(|profile| profile.model.to_string())))
+    let with_alarms = built_in_models().filter(|profile| !profile.fields.is_empty());
+    prop::sample::select(Vec::from_iter(with_alarms.map(|profile| profile.model.to_string())))
 }
 
 impl Rig {
     /// Raises one named alarm, and returns how the story tells it.
     fn raise_any(&mut self, with_summary: bool, random: &mut fastrand::Rng) -> String {
         let field: &Field = random.choice(&self.profile.fields).unwrap();
-        let (bit, name) = random.choice(&field.names).unwrap();
+        // A coded alarm is in one class at a time.
+        let is_free = |(bit, _): &(&Bit, _)| {
+            let others = self.profile.fields.iter().filter(|other| other.class != field.class);
+            others
+                .map(|other| other.active_bits(bit.word(), self.words[bit.word()]))
+                .all(|active| active & bit.mask() == 0)
+        };
+        let (bit, name) = random.choice(Vec::from_iter(field.names.iter().filter(is_free))).unwrap();
         field.write(*bit, true, &mut self.words);
         field.live.iter().filter(|_| with_summary).for_each(|live| live.write(&mut self.words, true));
         format!("{} {}", field.class, name.id)
@@ -26,12 +34,22 @@ impl Rig {
         let fields = &self.profile.fields;
         let summary: Vec<Bit> =
             fields.iter().flat_map(|field| field.live.into_iter().chain(field.latch)).collect();
-        for (address, word) in self.words.iter_mut().enumerate() {
+        for address in self.profile.words.iter().flat_map(|range| range.range()) {
+            let word = &mut self.words[address];
+            let noise = if Table::of(address).holds_bits() { random.u16(..2) } else { random.u16(..) };
             let kept =
                 summary.iter().filter(|bit| bit.word() == address).fold(0, |mask, bit| mask | bit.mask());
-            if !fields.iter().any(|field| field.span.range().contains(&address)) {
-                *word = (*word & kept) | (random.u16(..) & !kept);
+            if !fields.iter().any(|field| field.holds(address)) {
+                *word = (*word & kept) | (noise & !kept);
             }
+        }
+    }
+
+    /// Makes every reply's data one word over and over.
+    fn fill(&mut self, fill: u16) {
+        for address in self.profile.words.iter().flat_map(|range| range.range()) {
+            let coil = (fill.swap_bytes() >> (Span::new(address, 1).address() % 16)) & 1;
+            self.words[address] = if Table::of(address).holds_bits() { coil } else { fill };
         }
     }
 
@@ -95,7 +113,7 @@ proptest! {
         rig.polls(1);
         let true_words = rig.words.clone();
         for (filled, sound) in spells {
-            rig.words.fill(fill);
+            rig.fill(fill);
             rig.polls(filled);
             rig.words.clone_from(&true_words);
             rig.polls(sound);

@@ -27,9 +27,10 @@ impl Controller {
     pub fn new(config: DeviceConfig) -> Self {
         let DeviceConfig { name, address, profile, .. } = config;
         let mut image = vec![0; profile.size()];
+        profile.marks.write(&mut image);
         // Some devices raise an alarm with a 0.
         for field in &profile.fields {
-            let bits = field.span.range().flat_map(|word| (0..16).map(move |index| Bit::new(word, index)));
+            let bits = field.addresses().flat_map(|word| (0..16).map(move |index| Bit::new(word, index)));
             bits.for_each(|bit| field.write(bit, false, &mut image));
         }
         Self { name, address, image, profile, powered: true, last_reply: None, forced: BTreeMap::new() }
@@ -81,7 +82,7 @@ impl Controller {
     }
 
     fn is_active(&self, field: &Field) -> bool {
-        self.image[field.span.range()].iter().any(|word| field.active_bits(*word) != 0)
+        field.addresses().any(|address| field.active_bits(address, self.image[address]) != 0)
     }
 
     fn summarise(&mut self, release: bool) {

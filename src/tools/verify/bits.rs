@@ -75,7 +75,8 @@ impl AlarmBits {
     fn summaries(&self, profile: &Profile) -> Check {
         let (mut faults, mut shown) = (BTreeSet::new(), BTreeSet::new());
         for (class, state) in self.lasting() {
-            let Some((bit, words)) = profile.field(class).and_then(|field| Some((field.live?, field.span)))
+            let Some((bit, words)) =
+                profile.field(class).and_then(|field| Some((field.live?, Span::list(&field.runs))))
             else {
                 continue;
             };
@@ -144,8 +145,8 @@ impl ClassState {
         let mut summary = |bit: Option<Bit>| bit.and_then(|bit| Some(word(bit.word())? & bit.mask() != 0));
         let (live, latched) = (summary(field.live), summary(field.latch) == Some(true));
         let mut alarms = Vec::new();
-        for place in field.span.range() {
-            let value = field.active_bits(word(place)?);
+        for place in field.addresses() {
+            let value = field.active_bits(place, word(place)?);
             let set = (0..16).map(|index| Bit::new(place, index)).filter(|bit| value & bit.mask() != 0);
             alarms.extend(set.filter(|bit| field.id_at(*bit).is_some()));
         }

@@ -13,8 +13,7 @@ use crate::profile::{self, Amendment, Form};
 use crate::testing::seeded;
 
 const MODELS: [&str; 6] = ["hpm6", "hgm9420", "hmc6", "hgm8110", "hgm8120", "hgm8152"];
-const EXAMPLES: [&str; 2] = ["sdm630.toml", "deep-sea.toml"];
-const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/config/examples");
+const OTHER_MAKERS: [&str; 2] = ["sdm630", "deep_sea"];
 const NOON: Time = Time(1_780_315_200_000);
 
 #[derive(Clone, Copy, Debug)]
@@ -179,17 +178,13 @@ impl WiredSet {
 }
 
 fn named(model: &str) -> Arc<Profile> {
-    profile::find(model, FOLDER.as_ref()).unwrap()
-}
-
-fn example(name: &str) -> String {
-    std::fs::read_to_string(format!("{FOLDER}/{name}")).unwrap()
+    profile::built_in(model).unwrap()
 }
 
 /// The profile that a user gets by doing with `lines` as a check's text says.
 fn amended(model: &str, lines: &[String]) -> Arc<Profile> {
     let own = format!("model = \"own\"\nextends = \"{model}\"\n[points]");
-    let mut file: toml::Table = if EXAMPLES.contains(&model) { example(model) } else { own }.parse().unwrap();
+    let mut file: toml::Table = own.parse().unwrap();
     file["points"].as_table_mut().unwrap().extend(lines.join("\n").parse::<toml::Table>().unwrap());
     profile::parse(&file.to_string()).unwrap().into()
 }
@@ -306,7 +301,7 @@ proptest! {
     #![proptest_config(seeded(36))]
 
     #[test]
-    fn a_sound_set_never_disagrees(set in any_set(), model in prop::sample::select([&MODELS[..4], &EXAMPLES].concat()), seconds in 5.0..70.0) {
+    fn a_sound_set_never_disagrees(set in any_set(), model in prop::sample::select([&MODELS[..4], &OTHER_MAKERS].concat()), seconds in 5.0..70.0) {
         let report = report(named(model), &set.watch(model, seconds), Some(set.rating));
         prop_assert!(report.with(Agreement::Disagrees).is_empty(), "{:#?}", report.with(Agreement::Disagrees));
     }
@@ -319,8 +314,8 @@ fn spoiling_each_core_key_in_turn_is_caught_and_mended() {
 }
 
 #[test]
-fn so_it_is_in_the_example_profiles() {
-    assert_eq!(spoil(&EXAMPLES), (120, 117, 117));
+fn so_it_is_in_other_makers_models() {
+    assert_eq!(spoil(&OTHER_MAKERS), (120, 118, 118));
 }
 
 /// How many slips were tried, how many caught, and how many mended by the first line printed.
@@ -465,9 +460,9 @@ fn energy_delivered_during_an_outage_is_not_held_against_the_counter() {
 }
 
 #[test]
-fn the_example_profiles_agree_with_a_sound_meter_and_a_sound_set() {
+fn other_makers_models_agree_with_a_sound_meter_and_a_sound_set() {
     for (model, agreeing, untested) in
-        [("sdm630.toml", 9, "meter_reverse_active_energy"), ("deep-sea.toml", 14, "")]
+        [("sdm630", 9, "meter_reverse_active_energy"), ("deep_sea", 16, "alarm_summary")]
     {
         let report = sound(model, &WiredSet::default().watch(model, 60.0));
         let others = report.checks.iter().filter(|check| check.verdict != Agreement::Agrees);
@@ -478,17 +473,18 @@ fn the_example_profiles_agree_with_a_sound_meter_and_a_sound_set() {
 
 #[test]
 fn a_meter_that_exports_proves_its_other_counter() {
-    let looks = WiredSet { loads: vec![-0.5], ..WiredSet::default() }.watch("sdm630.toml", 40.0);
-    let report = sound("sdm630.toml", &looks);
+    let looks = WiredSet { loads: vec![-0.5], ..WiredSet::default() }.watch("sdm630", 40.0);
+    let report = sound("sdm630", &looks);
     report.expect("meter_reverse_active_energy", Agreement::Agrees, "moved by 2.");
     assert!(report.with(Agreement::Disagrees).is_empty(), "{report:#?}");
 }
 
 #[test]
 fn a_meter_in_watts_and_one_with_its_floats_swapped_are_told_so() {
-    let looks = WiredSet::default().watch("sdm630.toml", 12.0);
+    let looks = WiredSet::default().watch("sdm630", 12.0);
     let changed = |from, to| {
-        let profile = profile::parse(&example("sdm630.toml").replace(from, to)).unwrap();
+        let profile =
+            profile::parse(&include_str!("../../../config/profiles/sdm630.toml").replace(from, to)).unwrap();
         report(profile.into(), &looks, None)
     };
     changed("high_first", "low_first").expect(

@@ -110,12 +110,13 @@ impl Poller {
             .values()
             .filter(|point| lost(point.span))
             .map(|point| point.key().to_string());
-        let fields = config
-            .profile
-            .fields
-            .iter()
-            .filter(|field| lost(field.span))
-            .map(|field| format!("{} alarms", field.class));
+        let fields = config.profile.fields.iter().filter_map(|field| {
+            match field.addresses().filter(|word| lost(Span::new(*word, 1))).count() {
+                0 => None,
+                all if all == field.addresses().count() => Some(format!("{} alarms", field.class)),
+                _ => Some(format!("the {} alarms in those words", field.class)),
+            }
+        });
         let names: Vec<String> = fields.chain(points).collect();
         let more = if names.len() > 8 { format!(" and {} more", names.len() - 8) } else { String::new() };
         warn!(

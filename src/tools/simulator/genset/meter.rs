@@ -29,15 +29,26 @@ impl Genset {
         ] {
             for part in parts {
                 let noise = 1.0 + 0.002 * (random.f64() - 0.5);
-                self.controller.show(&format!("meter.{quantity}.{part}"), &Value::Number(value * noise));
+                for source in ["meter", "mains", "bus"] {
+                    self.controller
+                        .show(&format!("{source}.{quantity}.{part}"), &Value::Number(value * noise));
+                }
             }
         }
         for (key, value) in [
             ("meter.frequency", busbar.hertz),
+            ("mains.frequency", busbar.hertz),
+            ("bus.frequency", busbar.hertz),
+            ("battery.voltage", 27.1),
             ("meter.active_energy", self.kilowatt_hours),
             ("fuel.level", self.fuel),
         ] {
             self.controller.show(key, &Value::Number(value));
+        }
+        for (key, state) in
+            [("mode", &*self.mode), ("gen.breaker_state", "closed"), ("mains.breaker_state", "closed")]
+        {
+            self.controller.show(key, &Value::text(state));
         }
     }
 }
