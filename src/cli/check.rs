@@ -9,6 +9,7 @@ use super::options::ConfigPath;
 use super::table::table;
 use super::{print, remark};
 use crate::config::{BusConfig, Config};
+use crate::control::access::Users;
 use crate::input::brief;
 use crate::model::now;
 use crate::model::symptom::BUS_CONTROLLERS;
@@ -42,6 +43,8 @@ struct Prediction<'a> {
 pub fn run(args: &CheckArgs) -> Result<()> {
     let config = Config::load(&args.path.config)?;
     config.warnings().iter().for_each(|warning| remark(&format!("warning: {warning}")));
+    let faults = config.http.users_file.iter().flat_map(|path| Users::load(path).faults);
+    faults.for_each(|fault| remark(&format!("warning: http.users_file: {fault}")));
     let fallbacks = fallbacks(&config.buses);
     let forecasts: Vec<(&BusConfig, Forecast)> =
         config.buses.iter().chain(&fallbacks).map(|bus| (bus, forecast(bus))).collect();

@@ -1,11 +1,12 @@
 //! Asks the service's own HTTP server.
 
 use std::net::Ipv4Addr;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use reqwest::header::AUTHORIZATION;
+use reqwest::header::{AUTHORIZATION, CONTENT_TYPE};
 use reqwest::{StatusCode, Url};
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::WebPkiSupportedAlgorithms;
@@ -14,8 +15,10 @@ use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, SignatureSch
 use serde::de::DeserializeOwned;
 
 use crate::config::tls::{self, ClientTls};
-use crate::config::{Access, HttpConfig};
+use crate::config::{Access, HttpConfig, PartialConfig};
+use crate::control::socket::ShortPath;
 use crate::sink::http;
+use crate::web::local::SOCKET_NAME;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const LARGEST_ANSWER: usize = 256 << 20;
@@ -25,6 +28,8 @@ pub struct ApiClient {
     http: reqwest::Client,
     base: String,
     access: Option<Access>,
+    /// The way to the local socket, for as long as it is used.
+    _socket: Option<ShortPath>,
 }
 
 impl ApiClient {
@@ -41,7 +46,15 @@ impl ApiClient {
         )
     }
 
-    pub fn of(config: HttpConfig) -> Result<Self> {
+    /// A site with users keeps no password in its config, so the local socket is tried first.
+    pub fn of_config(config: &PartialConfig) -> Result<Self> {
+        match config.users_file().map(|_| Self::local(&config.state_dir()?)) {
+            Some(Ok(client)) => Ok(client),
+            _ => Self::of(config.http()?),
+        }
+    }
+
+    fn of(config: HttpConfig) -> Result<Self> {
         let mut address = config.listen;
         if address.ip().is_unspecified() {
             address.set_ip(Ipv4Addr::LOCALHOST.into());
@@ -57,10 +70,26 @@ impl ApiClient {
         )
     }
 
+    /// Through the socket in the service's state folder, which needs no password.
+    pub fn local(state_dir: &Path) -> Result<Self> {
+        let socket = ShortPath::new(state_dir, SOCKET_NAME)
+            .and_then(|socket| std::os::unix::net::UnixStream::connect(&socket.path).map(|_| socket));
+        let socket = socket.map_err(|error| {
+            let advice = match error.kind() {
+                std::io::ErrorKind::PermissionDenied => "only the service's user and group may use it",
+                _ => "is the service running?",
+            };
+            anyhow!("cannot reach {}: {error}; {advice}", state_dir.join(SOCKET_NAME).display())
+        })?;
+        let tls = Arc::unwrap_or_clone(ClientTls { authorities: Vec::new(), identity: None }.client());
+        let http = http::client(tls, TIMEOUT).unix_socket(&*socket.path).no_proxy().build()?;
+        Ok(Self { http, base: "http://localhost".into(), access: None, _socket: Some(socket) })
+    }
+
     /// The proxy variables are for the way out of the site, and the service is inside it.
     fn new(base: &str, tls: ClientConfig, access: Option<Access>) -> Result<Self> {
         let http = http::client(tls, TIMEOUT).no_proxy().build()?;
-        Ok(Self { http, base: base.trim_end_matches('/').into(), access })
+        Ok(Self { http, base: base.trim_end_matches('/').into(), access, _socket: None })
     }
 
     pub async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
@@ -74,7 +103,7 @@ impl ApiClient {
         let response = request.send().await.map_err(unreachable)?;
         ensure!(
             response.status() != StatusCode::UNAUTHORIZED,
-            "the service at {base} wants a password or token; give its config with --config"
+            "the service at {base} wants a password or token; give its config with --config, and be in its group if it has users"
         );
         ensure!(
             response.status() != StatusCode::FORBIDDEN,
@@ -82,6 +111,19 @@ impl ApiClient {
         );
         let body = http::body(response, LARGEST_ANSWER).await.map_err(unreachable)?;
         serde_json::from_slice(&body).with_context(|| format!("what answers at {base} is not sgd"))
+    }
+
+    /// A refusal's own sentence is the error.
+    pub async fn post(&self, path: &str, body: &serde_json::Value) -> Result<serde_json::Value> {
+        let silent = |error| {
+            anyhow!("the service did not answer, and it is safe to ask again: {}", http::cause(error))
+        };
+        let request = self.http.post(format!("{}{path}", self.base)).header(CONTENT_TYPE, "application/json");
+        let response = request.body(body.to_string()).send().await.map_err(silent)?;
+        let is_done = response.status().is_success();
+        let body = http::body(response, LARGEST_ANSWER).await.map_err(silent)?;
+        ensure!(is_done, "{}", String::from_utf8_lossy(&body).trim());
+        Ok(serde_json::from_slice(&body)?)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The command line, with a file for each subcommand.
 
+mod actions;
 mod archive;
 mod backup;
 mod check;
@@ -21,6 +22,7 @@ mod simulate;
 mod snmp;
 mod status;
 mod table;
+mod user;
 mod verify;
 mod when;
 
@@ -63,6 +65,16 @@ enum Task {
     Status(status::StatusArgs),
     /// List or follow the journal, or export a trip record
     Events(events::EventsArgs),
+    /// Accept an alarm, which stops its reminders and its escalation
+    Accept(actions::AcceptArgs),
+    /// Add a note to an event or a trip
+    Note(actions::NoteArgs),
+    /// Page nobody for one alarm, for a time
+    Shelve(actions::ShelveArgs),
+    /// Page nobody for a set that is being worked on
+    Maintenance(actions::MaintenanceArgs),
+    /// Add, change, remove or list the users of the page and the API
+    User(user::UserArgs),
     /// List the runs of each set, or the mains outages
     Runs(runs::RunsArgs),
     /// Report a month's hours, energy, fuel, tests and alarms
@@ -123,6 +135,11 @@ impl Task {
             Self::Scan(args) => scan::run(&args).await,
             Self::Read(args) => read::run(&args).await,
             Self::Events(args) => events::run(&args),
+            Self::Accept(args) => actions::accept(&args).await,
+            Self::Note(args) => actions::note(&args).await,
+            Self::Shelve(args) => actions::shelve(&args).await,
+            Self::Maintenance(args) => actions::maintenance(&args).await,
+            Self::User(args) => user::run(&args),
             Self::Runs(args) => runs::run(&args),
             Self::Report(args) => report::run(&args),
             Self::Backup(args) => backup::backup(&args),

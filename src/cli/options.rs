@@ -21,7 +21,7 @@ const CALL_WAIT: Duration = Duration::from_secs(120);
 #[derive(Debug, clap::Args)]
 pub struct ConfigPath {
     /// The config file
-    #[arg(long, short, env = "SGD_CONFIG", default_value = DEFAULT_CONFIG, value_name = "FILE")]
+    #[arg(long, short, env = "SGD_CONFIG", default_value = DEFAULT_CONFIG, value_name = "FILE", global = true)]
     pub config: PathBuf,
 }
 

@@ -54,10 +54,10 @@ pub async fn run(args: &StatusArgs) -> Result<ExitCode> {
 async fn fetch(args: &StatusArgs) -> Result<Status> {
     let client = match &args.url {
         Some(url) => ApiClient::at(url)?,
-        None => args.path.if_any()?.map_or_else(
-            || ApiClient::at(crate::config::DEFAULT_LISTEN),
-            |config| ApiClient::of(config.http()?),
-        )?,
+        None => match args.path.if_any()? {
+            Some(config) => ApiClient::of_config(&config)?,
+            None => ApiClient::at(crate::config::DEFAULT_LISTEN)?,
+        },
     };
     Ok(Status {
         health: client.get("/healthz").await?,
@@ -120,7 +120,28 @@ impl Status {
             .chain(problems.iter().cloned())
             .chain(links);
         let notes: Vec<String> = notes.map(|note| printable(&note)).collect();
-        [notes.join("\n"), self.device_table(), self.alarm_table(), self.bus_table()].join("\n\n")
+        let tables = [self.device_table(), self.alarm_table()]
+            .into_iter()
+            .chain(self.silence_table())
+            .chain([self.bus_table()]);
+        tables.fold(notes.join("\n"), |text, table| text + "\n\n" + &table)
+    }
+
+    fn silence_table(&self) -> Option<String> {
+        let rows = self.health.silences.iter().map(|silence| {
+            let what = silence
+                .text
+                .as_ref()
+                .map_or("Everything, for maintenance".into(), |text| format!("{text}, shelved"));
+            [
+                silence.device.to_string(),
+                what,
+                silence.by.to_string(),
+                silence.until.in_zone(&self.zone()),
+                silence.reason.clone(),
+            ]
+        });
+        (rows.len() > 0).then(|| table(["Device", "Silenced", "By", "Until", "Reason"], rows))
     }
 
     fn device_table(&self) -> String {

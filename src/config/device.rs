@@ -135,6 +135,19 @@ impl DeviceConfig {
             .unwrap_or_else(|| alarm.id.clone())
     }
 
+    /// The alarms that it can have with this id, the gravest first.
+    pub fn alarms_with_id(&self, id: &str) -> Vec<Alarm> {
+        let fields = self.profile.fields.iter().filter(|field| field.text_of(id).is_some());
+        let limits = self.limits.iter().map(|limit| &limit.alarm).filter(|alarm| &*alarm.id == id);
+        BTreeSet::from_iter(fields.map(|field| Alarm::new(field.class, id)).chain(limits.cloned()))
+            .into_iter()
+            .collect()
+    }
+
+    pub fn text_of_id(&self, id: &str) -> Option<Name> {
+        Some(self.alarm_text(self.alarms_with_id(id).last()?))
+    }
+
     /// The site's text for a point, or else the catalogue's. A label on `input_3` names `input_3.closed` too.
     pub fn point_text(&self, point: &Point) -> Name {
         let key = point.key();

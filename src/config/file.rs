@@ -65,6 +65,8 @@ pub struct HttpSection {
     pub username: Option<String>,
     pub password_file: Option<PathBuf>,
     pub token_file: Option<PathBuf>,
+    pub users_file: Option<PathBuf>,
+    pub open_reading: Option<bool>,
     pub public_url: Option<Secret>,
     #[serde(default, deserialize_with = "one_or_more")]
     pub allowed_hosts: Option<Vec<String>>,
@@ -92,6 +94,9 @@ pub struct NotifySection {
     #[serde(default, deserialize_with = "one_or_more")]
     pub devices: Option<Vec<String>>,
     pub remind: Option<Interval>,
+    pub after: Option<Interval>,
+    #[serde(default, deserialize_with = "one_or_more")]
+    pub hours: Option<Vec<String>>,
     pub report: Option<Reporting>,
     pub heartbeat_url: Option<Secret>,
     pub heartbeat_url_file: Option<PathBuf>,

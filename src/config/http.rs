@@ -1,6 +1,7 @@
 //! The `[http]` section.
 
 use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use base64::Engine;
@@ -19,8 +20,11 @@ pub const DEFAULT_LISTEN: &str = "127.0.0.1:8485";
 pub struct HttpConfig {
     pub listen: SocketAddr,
     pub tls: Option<Identity>,
-    /// A request must pass one of these, if there are any.
+    /// The site's shared password and token, which may only read.
     pub access: Vec<Access>,
+    pub users_file: Option<PathBuf>,
+    /// Whether reading needs no login, though there are some.
+    pub open_reading: bool,
     /// Where a phone finds the page. It ends with `/`.
     pub public_url: Option<String>,
     pub allowed_hosts: AllowedHosts,
@@ -55,13 +59,17 @@ impl HttpConfig {
             })?,
             tls: Identity::load(&section.cert_file, &section.key_file, at)?,
             access,
+            users_file: section.users_file.as_ref().map(|path| at.folder.join(path)),
+            open_reading: section.open_reading.unwrap_or(false),
             public_url,
             allowed_hosts: allowed_hosts.context("allowed_hosts")?,
         })
     }
 
     pub(super) fn warning(&self) -> Option<String> {
-        let risk = match (self.tls.is_some(), self.access.is_empty()) {
+        let has_logins =
+            !self.access.is_empty() || self.users_file.as_ref().is_some_and(|path| path.exists());
+        let risk = match (self.tls.is_some(), !has_logins) {
             (false, true) => {
                 "with neither TLS nor a password or token: anyone on the network can read the plant's data"
             }

@@ -35,7 +35,6 @@ pub use self::device::DeviceConfig;
 use self::file::ConfigFile;
 pub use self::file::Reporting;
 pub use self::history::HistoryConfig;
-pub use self::hosts::AllowedHosts;
 pub use self::http::{Access, DEFAULT_LISTEN, HttpConfig};
 pub use self::line::{Line, Parity};
 pub use self::link::{Endpoint, Link};
@@ -182,6 +181,7 @@ impl Config {
             .chain(servers)
             .chain(slips)
             .chain(shared)
+            .chain(notify::cover::warnings(&self.notify, self.devices()))
             .collect()
     }
 }
@@ -228,6 +228,10 @@ impl PartialConfig {
 
     pub fn buses(&self) -> Result<Vec<BusConfig>> {
         bus::check_all(&self.file.bus, &self.surroundings.folder)
+    }
+
+    pub fn users_file(&self) -> Option<PathBuf> {
+        self.file.http.users_file.as_ref().map(|path| self.surroundings.folder.join(path))
     }
 
     pub fn http(&self) -> Result<HttpConfig> {

@@ -272,7 +272,9 @@ fn with_limit(keys: &str) -> Result<Config> {
 #[test]
 fn a_limit_goes_to_the_devices_that_have_its_key_and_describes_itself() {
     let config = with_limit("name = 'fuel'; key = 'fuel.level'; below = 40; while = 'stopped'").unwrap();
-    let texts = config.devices().map(|device| device.limits().first().map(|limit| &*limit.text));
+    let texts = config
+        .devices()
+        .map(|device| device.limits().iter().find(|limit| limit.rule.is_some()).map(|limit| &*limit.text));
     let text = Some("Fuel level below 40 % while stopped (sgd limit)");
     assert_eq!(Vec::from_iter(texts), [None, text, text]);
 }

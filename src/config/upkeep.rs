@@ -165,16 +165,19 @@ mod tests {
 
     #[test]
     fn a_limit_is_built_in_where_its_data_exists() {
-        assert_eq!(limits("hpm6", ""), "");
+        assert_eq!(limits("hpm6", ""), "left_out_of_auto");
         assert_eq!(
             limits("hgm9420", "test_every = '35d'"),
-            "limit_test_overdue limit_fuel_loss load_unsupplied"
+            "limit_test_overdue limit_fuel_loss load_unsupplied left_out_of_auto"
         );
-        assert_eq!(limits("hgm9420", "fuel_loss_percent = 0\ntransfer_time = 'never'"), "");
-        assert_eq!(limits("hgm9420", "[history]\nenabled = false"), "limit_fuel_loss load_unsupplied");
+        assert_eq!(limits("hgm9420", "fuel_loss_percent = 0\ntransfer_time = 'never'"), "left_out_of_auto");
+        assert_eq!(
+            limits("hgm9420", "[history]\nenabled = false"),
+            "limit_fuel_loss load_unsupplied left_out_of_auto"
+        );
         assert_eq!(
             limits("hgm9420", "[[limit]]\nname = 'fuel_loss'\nkey = 'fuel.level'\nbelow = 50"),
-            "limit_fuel_loss load_unsupplied"
+            "limit_fuel_loss load_unsupplied left_out_of_auto"
         );
     }
 
@@ -184,7 +187,7 @@ mod tests {
             .map(|name| format!("{{ name = '{name}', every = '1h', last = '0h' }}"));
         assert_eq!(
             limits("hpm6", &format!("service = [{}]", services.join(", "))),
-            "limit_service_oil_change limit_service_2 limit_service_3 limit_service_4"
+            "limit_service_oil_change limit_service_2 limit_service_3 limit_service_4 left_out_of_auto"
         );
     }
 

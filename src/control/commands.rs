@@ -2,9 +2,6 @@
 //! A request and its answer are a line of JSON each.
 
 use std::collections::HashMap;
-use std::fs::{File, Permissions};
-use std::os::fd::AsRawFd;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,11 +10,12 @@ use anyhow::{Context, Result, ensure};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
-use tokio::net::{UnixListener, UnixStream};
+use tokio::net::UnixStream;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
+use super::socket::{GroupSocket, ShortPath};
 use crate::input::{printable, unknown};
 use crate::model::{Change, Event, Name, Outcome, Time, now};
 use crate::plant::Device;
@@ -56,38 +54,19 @@ pub struct CommandReply {
 
 /// The socket exists for as long as this does.
 pub struct CommandSocket {
-    path: PathBuf,
+    folder: PathBuf,
     _listening: JoinSet<()>,
-}
-
-/// A socket's path may be only 107 bytes long, so it goes through the folder's file descriptor.
-fn inside(folder: &File) -> PathBuf {
-    format!("/proc/self/fd/{}/{SOCKET_NAME}", folder.as_raw_fd()).into()
 }
 
 impl CommandSocket {
     pub fn open(folder: &Path, senders: watch::Receiver<CommandSenders>, journal: Journal) -> Result<Self> {
-        let path = folder.join(SOCKET_NAME);
-        let bind = || {
-            // It is made where nobody else can reach it, and moved out once its mode is right.
-            let private =
-                tempfile::Builder::new().permissions(Permissions::from_mode(0o700)).tempdir_in(folder)?;
-            let private_folder = File::open(private.path())?;
-            let listener = UnixListener::bind(inside(&private_folder))?;
-            std::fs::set_permissions(inside(&private_folder), Permissions::from_mode(0o660))?;
-            std::fs::rename(inside(&private_folder), &path).map(|()| listener)
-        };
-        let listener = bind().with_context(|| format!("cannot make {}", path.display()))?;
-        let mut listening = JoinSet::new();
+        let (socket, mut listening) = (GroupSocket::open(folder, SOCKET_NAME)?, JoinSet::new());
         listening.spawn(async move {
             loop {
-                match listener.accept().await {
-                    Ok((stream, _)) => _ = tokio::spawn(attend(stream, senders.clone(), journal.clone())),
-                    Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
-                }
+                tokio::spawn(attend(socket.next().await, senders.clone(), journal.clone()));
             }
         });
-        Ok(Self { path, _listening: listening })
+        Ok(Self { folder: folder.into(), _listening: listening })
     }
 
     /// Removes what a killed service left behind.
@@ -98,13 +77,13 @@ impl CommandSocket {
 
 impl Drop for CommandSocket {
     fn drop(&mut self) {
-        _ = std::fs::remove_file(&self.path);
+        Self::remove_stale(&self.folder);
     }
 }
 
 /// Sends a request to the service. An error means that nothing was sent.
 pub async fn ask(folder: &Path, request: &CommandRequest) -> Result<CommandReply> {
-    let connect = async { UnixStream::connect(inside(&File::open(folder)?)).await };
+    let connect = async { UnixStream::connect(&ShortPath::new(folder, SOCKET_NAME)?.path).await };
     let mut stream = connect.await.map_err(|error| {
         let advice = match error.kind() {
             std::io::ErrorKind::PermissionDenied => "only the service's user and group may send commands",

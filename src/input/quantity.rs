@@ -176,6 +176,21 @@ pub fn brief(duration: Duration) -> String {
     }
 }
 
+/// A longer duration in its two largest units, as in `1 h 30 min`.
+pub fn spoken(duration: Duration) -> String {
+    let seconds = duration.as_secs_f64().round() as u64;
+    let parts = [
+        (seconds / 86_400, "d"),
+        (seconds / 3600 % 24, "h"),
+        (seconds / 60 % 60, "min"),
+        (seconds % 60, "s"),
+    ];
+    let largest =
+        parts.into_iter().skip_while(|(count, _)| *count == 0).take(2).filter(|(count, _)| *count > 0);
+    let words = Vec::from_iter(largest.map(|(count, unit)| format!("{count} {unit}")));
+    if words.is_empty() { "0 s".into() } else { words.join(" ") }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -3,7 +3,6 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +14,9 @@ use super::{
 
 /// The most that the end of a silence lists, so that its event fits through any broker.
 const MOST_LISTED: usize = 40;
+
+/// The two clocks drift apart by less than this.
+const CLOCK_WAS_SET_MS: u64 = 5000;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -30,8 +32,6 @@ pub struct Handling {
 pub struct Silence {
     #[serde(flatten)]
     pub scope: Scope,
-    /// The event that began it.
-    pub event: u64,
     pub by: Name,
     pub reason: String,
     pub since: Time,
@@ -92,12 +92,11 @@ impl Handling {
                 }
             }
             Change::Shelved(silencing) | Change::Maintenance(silencing) => {
-                self.silences.retain(|silence| silence.scope.alarm != silencing.scope.alarm);
-                if silencing.ended {
-                    silencing.standing = self.release(&silencing.scope, now_ms);
-                } else {
-                    self.silences.push(Silence::begun(silencing, event.id, event.time, now_ms));
+                let old = self.silences.extract_if(.., |old| old.scope.alarm == silencing.scope.alarm).next();
+                if !silencing.ended {
+                    self.silences.push(Silence::begun(silencing, event.time, now_ms));
                 }
+                silencing.standing = old.map(|old| self.release(&old.scope, now_ms)).unwrap_or_default();
             }
             _ => {}
         }
@@ -141,37 +140,19 @@ impl Handling {
         for standing in &mut self.standing {
             (standing.id, standing.record) = (standing.id.map(&moved), standing.record.map(&moved));
         }
-        self.silences.iter_mut().for_each(|silence| silence.event = moved(silence.event));
     }
 }
 
 impl Silence {
-    fn begun(
-        Silencing { scope, by, reason, until, .. }: &Silencing,
-        event: u64,
-        since: Time,
-        now_ms: u64,
-    ) -> Self {
+    fn begun(Silencing { scope, by, reason, until, .. }: &Silencing, since: Time, now_ms: u64) -> Self {
         let ends_ms = now_ms.saturating_add_signed(until.0 - since.0);
-        Self {
-            scope: scope.clone(),
-            event,
-            by: by.clone(),
-            reason: reason.clone(),
-            since,
-            until: *until,
-            ends_ms,
-        }
+        Self { scope: scope.clone(), by: by.clone(), reason: reason.clone(), since, until: *until, ends_ms }
     }
 
     /// When it ends by the wall clock as that stands now, which may have been set since it began.
     pub fn end(&self, now: Time, now_ms: u64) -> Time {
         let end = Time(now.0 + (self.ends_ms as i64 - now_ms as i64));
-        if end.0.abs_diff(self.until.0) < Duration::from_secs(5).as_millis() as u64 {
-            self.until
-        } else {
-            end
-        }
+        if end.0.abs_diff(self.until.0) < CLOCK_WAS_SET_MS { self.until } else { end }
     }
 }
 
@@ -255,7 +236,8 @@ mod tests {
         let mut device = Device::default();
         device.silence(&Scope::default(), false);
         assert_eq!(device.alarm(Edge::Raised, &hot(Shutdown)).silenced, Some(SilenceKind::Maintenance));
-        for alarm in [BusbarAlarm::Blackout.alarm(), DerivedAlarm::LoadUnsupplied(Duration::ZERO).alarm()] {
+        for alarm in [BusbarAlarm::Blackout.alarm(), DerivedAlarm::LoadUnsupplied(Default::default()).alarm()]
+        {
             assert_eq!(device.alarm(Edge::Raised, &alarm).silenced, None);
         }
     }

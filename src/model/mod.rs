@@ -19,6 +19,7 @@ mod side;
 pub mod switchboard;
 pub mod symptom;
 mod time;
+pub mod timetable;
 pub mod upkeep;
 mod value;
 mod words;

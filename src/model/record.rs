@@ -32,6 +32,8 @@ pub struct Record {
     pub neighbours: IndexMap<Name, Vec<Sample>>,
     /// The events of every device in the record's span: a neighbour's trip is often the cause.
     pub events: Vec<Event>,
+    /// Who has accepted the trip, and the notes on it, however much later.
+    pub responses: Vec<Event>,
 }
 
 /// How things stood when a trip was read. A record of an earlier release has none of it.

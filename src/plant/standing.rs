@@ -5,7 +5,8 @@ use std::cmp::Reverse;
 use serde::Serialize;
 
 use super::{ActiveAlarm, DeviceStatus};
-use crate::model::{AlarmClass, Name, Severity, Time};
+use crate::model::symptom::MAINS;
+use crate::model::{AlarmClass, Change, Handling, Name, Occurrence, Severity, SilenceKind, Time};
 
 /// An alarm, a failed mains, or a device that cannot be seen.
 #[derive(Debug, Serialize)]
@@ -16,11 +17,16 @@ pub struct Standing {
     pub severity: Severity,
     pub text: Name,
     pub class: Option<AlarmClass>,
+    pub alarm: Option<Name>,
     pub since: Option<Time>,
     /// The fault has gone, but nobody has acknowledged it at the controller.
     pub gone: bool,
     /// The device cannot be seen, so this may have changed.
     pub last_known: bool,
+    /// The event that began it, for a person to accept.
+    pub event: Option<u64>,
+    pub accepted_by: Option<Name>,
+    pub silenced: Option<SilenceKind>,
 }
 
 impl Standing {
@@ -33,6 +39,21 @@ impl Standing {
         rows
     }
 
+    /// Adds what people have done about it. `now_ms` is the steady clock.
+    pub fn add_handling(&mut self, handling: &Handling, now_ms: u64) {
+        let is_it = |standing: &&Occurrence| match &standing.change {
+            Change::Alarm { alarm, .. } => {
+                (self.class, self.alarm.as_ref()) == (Some(alarm.class), Some(&alarm.id))
+            }
+            Change::State { point, .. } => self.label == if &**point == MAINS { "mains" } else { "stalled" },
+            _ => self.label == "offline",
+        };
+        if let Some(standing) = handling.standing().iter().find(is_it) {
+            (self.event, self.accepted_by) = (standing.id, standing.accepted_by.clone());
+            self.silenced = handling.silence_of(&standing.change, now_ms);
+        }
+    }
+
     fn of(device: &DeviceStatus) -> Vec<Self> {
         let unseen = device.condition.why_unseen(device.error.as_deref());
         let row = |label, severity, text: Name| Self {
@@ -41,12 +62,17 @@ impl Standing {
             severity,
             text,
             class: None,
+            alarm: None,
+            event: None,
+            accepted_by: None,
+            silenced: None,
             since: None,
             gone: false,
             last_known: unseen.is_some(),
         };
         let alarm = |ActiveAlarm { alarm, text, since }: &ActiveAlarm, gone| Self {
             class: Some(alarm.class),
+            alarm: Some(alarm.id.clone()),
             since: Some(*since),
             gone,
             ..row(alarm.class.into(), alarm.class.severity(), text.clone())

@@ -98,12 +98,19 @@ impl Buses {
         aliases.carry_over(&mut logbooks);
         self.journal.set_aliases(aliases);
         let alarm_states = self.alarm_states_under(whole);
+        let handlings = self.journal.handlings();
         let mut device = |place: &str, wanted: &DeviceConfig| {
             let saved = alarm_states.get(&wanted.name).map(|saved| (**saved).clone()).unwrap_or_default();
             let kept = spare.remove(&(place.to_owned(), wanted.name.clone())).and_then(|device| {
                 if *device.config == *wanted { Some(device) } else { device.reconfigured(wanted, &saved) }
             });
-            kept.unwrap_or_else(|| Device::resume(wanted.clone(), saved, logbooks.remove(&wanted.name)))
+            let device =
+                kept.unwrap_or_else(|| Device::resume(wanted.clone(), saved, logbooks.remove(&wanted.name)));
+            let mut names = wanted.was.iter().chain([&wanted.name]);
+            device.set_maintenance(
+                names.any(|name| handlings.of(name).is_some_and(|handling| handling.silence(None).is_some())),
+            );
+            device
         };
         let (began, groups) = (now(), configs.len().div_ceil(IN_STEP) as u32);
         for (index, config) in configs.iter().enumerate() {

@@ -2,30 +2,45 @@
 //! is taken, or not configured yet, is tried until it can be had.
 
 use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use axum::Router;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
-use tracing::{error, info};
+use tracing::{error, info, warn};
 
 use crate::config::HttpConfig;
+use crate::control::access::Logins;
+use crate::control::actions::Actions;
+use crate::control::socket::GroupSocket;
 use crate::sink::Sources;
+use crate::store::journal::Journal;
 use crate::web;
 
 const RETRY: Duration = Duration::from_secs(1);
+const LOCAL_RETRY: Duration = Duration::from_secs(10);
 
 pub struct Http {
     config: HttpConfig,
-    sources: Sources,
+    routes: Router,
+    state_dir: PathBuf,
+    journal: Journal,
     task: JoinSet<()>,
     /// Where it listens, if the first try succeeded.
     pub address: Option<SocketAddr>,
 }
 
 impl Http {
-    pub fn new(config: HttpConfig, sources: Sources) -> Self {
-        Self { config, sources, task: JoinSet::new(), address: None }
+    /// The local socket is served from now on, whatever becomes of the address.
+    pub fn new(config: HttpConfig, state_dir: &Path, sources: Sources) -> Self {
+        let (journal, actions) = (sources.journal.clone(), Actions::new(sources.clone()));
+        let (routes, upkeep) = web::routes(sources, actions.clone());
+        tokio::spawn(upkeep);
+        tokio::spawn(actions.keep_ending_silences());
+        tokio::spawn(serve_locally(state_dir.into(), routes.clone()));
+        Self { config, routes, state_dir: state_dir.into(), journal, task: JoinSet::new(), address: None }
     }
 
     pub async fn start(&mut self) {
@@ -52,7 +67,8 @@ impl Http {
     }
 
     fn serve(&mut self, first_try: Result<TcpListener>) {
-        let (config, sources) = (self.config.clone(), self.sources.clone());
+        let (config, routes) = (self.config.clone(), self.routes.clone());
+        let logins = Logins::new(&config, &self.state_dir, self.journal.clone());
         self.address = first_try.as_ref().ok().and_then(|listener| listener.local_addr().ok());
         let listener =
             first_try.inspect_err(|cause| error!("{cause:#}; polling goes on, and it is tried each second"));
@@ -67,8 +83,22 @@ impl Http {
             };
             let scheme = if config.tls.is_some() { "https" } else { "http" };
             info!("serving {scheme}://{}/", listener.local_addr().unwrap_or(config.listen));
-            web::serve(listener, config, sources).await;
+            web::serve(listener, config, logins, routes).await;
         });
+    }
+}
+
+/// A disk that is full or read-only takes no socket, until it is mended.
+async fn serve_locally(state_dir: PathBuf, routes: Router) {
+    let open = || GroupSocket::open(&state_dir, web::local::SOCKET_NAME);
+    let mut socket =
+        open().inspect_err(|cause| warn!("subcommands cannot reach the service for now: {cause:#}"));
+    while socket.is_err() {
+        tokio::time::sleep(LOCAL_RETRY).await;
+        socket = open();
+    }
+    if let Ok(socket) = socket {
+        web::local::serve(socket, routes).await;
     }
 }
 

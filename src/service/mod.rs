@@ -87,7 +87,7 @@ impl Service {
             sinks: Arc::default(),
         };
         let mut service = Self {
-            http: Http::new(config.http.clone(), sources.clone()),
+            http: Http::new(config.http.clone(), &config.state_dir, sources.clone()),
             reloads: ReloadSocket::open(),
             buses,
             sources,

@@ -9,6 +9,7 @@ pub mod notify;
 pub mod prometheus;
 mod served;
 mod server;
+mod silences;
 pub mod snmp;
 mod status;
 
@@ -21,6 +22,7 @@ use tracing_appender::non_blocking::ErrorCounter;
 pub use self::fault::{Fault, FaultSource};
 pub use self::kinds::{SharedSinkHealth, Sink, SinkStatus};
 pub use self::server::ServerHealth;
+pub use self::silences::SilenceStatus;
 pub use self::status::{
     BrokerLimit, BusStatus, Health, LimitCause, MqttHealth, SharedTargetHealth, TargetHealth,
 };

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use strum::{Display, IntoStaticStr, VariantArray};
 use tracing::{info, warn};
 
-use super::{Fault, ServerHealth, SinkStatus, Sources};
+use super::{Fault, ServerHealth, SilenceStatus, SinkStatus, Sources};
 use crate::model::forecast::Tier;
 use crate::model::{Moment, Name, Time};
 use crate::plant::{Bus, LinkFault};
@@ -83,6 +83,8 @@ pub struct Health {
     /// What is wrong with the links, the broker, the notification targets and the servers, the gravest first.
     #[serde(default)]
     pub faults: Vec<Fault>,
+    #[serde(default)]
+    pub silences: Vec<SilenceStatus>,
     pub site: Name,
     /// The name of the site's zone, if it has one.
     #[serde(default)]
@@ -176,6 +178,7 @@ impl Health {
             status: if problems.is_empty() { "ok" } else { "degraded" }.into(),
             problems,
             faults: Fault::list(sources),
+            silences: SilenceStatus::list(sources),
             site: plant.site.clone(),
             time_zone: sources.history.zone().iana_name().map(Into::into),
             version: env!("CARGO_PKG_VERSION").into(),

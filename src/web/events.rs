@@ -59,6 +59,8 @@ struct Trip<'a> {
     first: Rated<'a>,
     summary: String,
     state: TripState,
+    /// Its acceptances and notes, the oldest first.
+    responses: Vec<Event>,
 }
 
 /// The term that asks for the next page, and its value.
@@ -100,6 +102,7 @@ impl EventApi {
             classes: terms.class()?.into_iter().collect(),
             alarms: terms.text("alarm").into_iter().map(Into::into).collect(),
             kinds: terms.list("kind").map(Into::into).collect(),
+            about: terms.number("about")?,
             since: terms.period(&zone)?.0,
             until: terms.last_time(&zone)?,
             newest: terms.flag("newest")?,
@@ -182,12 +185,18 @@ async fn trips(State(api): State<EventApi>, terms: Terms) -> HttpAnswer {
     let filter = Filter { trips: true, limit: limit.min(MOST_TRIPS), ..api.filter(&terms)? };
     let parse = |events: Vec<Stored>| Vec::from_iter(events.iter().filter_map(|stored| stored.event().ok()));
     let (firsts, next) = api.clone().page(filter, parse).await?;
-    let plant = api.sources.plant();
+    let kinds = ["accepted", "note"].map(Into::into).into();
+    let since_the_oldest =
+        Filter { kinds, ..Filter::after(firsts.first().map_or(u64::MAX, |first| first.id), MOST_EVENTS) };
+    let (plant, (responses, _)) = (api.sources.plant(), api.clone().page(since_the_oldest, parse).await?);
     let mut trips = Vec::new();
     for first in &firsts {
         let Gist { latest, summary } = api.gist(first).await?;
         let state = TripState::of(&plant, &first.device, latest);
-        trips.push(Trip { first: first.into(), summary, state });
+        let is_its =
+            |response: &&Event| response.change.response().is_some_and(|to| to.trip == Some(first.id));
+        let responses = responses.iter().filter(is_its).cloned().collect();
+        trips.push(Trip { first: first.into(), summary, state, responses });
     }
     Ok(paging::linked(api.lane.send(JSON, json(&trips))?, &terms, next))
 }

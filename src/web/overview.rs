@@ -74,11 +74,16 @@ impl Overview {
             |device: &Device| Judged::new(&plant.site, device, now, detail == Some(&device.config.name));
         let devices = Vec::from_iter(plant.devices().map(|device| judged(device)));
         let with_state = |trip: RecentTrip| TripNow { state: trip.state(&plant), trip };
+        let (mut standing, handlings) =
+            (Standing::list(devices.iter().map(|device| &device.status)), sources.journal.handlings());
+        for row in &mut standing {
+            handlings.of(&row.device).inspect(|handling| row.add_handling(handling, handlings.now_ms()));
+        }
         Self {
             time: now.time,
             zone: ZonePeriod::at(now.time, &sources.history.zone()),
             health: Health::new(sources),
-            standing: Standing::list(devices.iter().map(|device| &device.status)),
+            standing,
             totals: Totals::of(&devices),
             diagram: Diagram::of(&plant, now),
             devices,

@@ -15,8 +15,10 @@ const FILES: &[(&str, &str, &str)] = &[
     ("/", HTML, include_str!("page/index.html")),
     ("/style.css", CSS, include_str!("page/style.css")),
     ("/diagram.css", CSS, include_str!("page/diagram.css")),
+    ("/forms.css", CSS, include_str!("page/forms.css")),
     ("/history.css", CSS, include_str!("page/history.css")),
     ("/icon.svg", SVG, include_str!("page/icon.svg")),
+    ("/actions.js", JS, include_str!("page/actions.js")),
     ("/annunciator.js", JS, include_str!("page/annunciator.js")),
     ("/api.js", JS, include_str!("page/api.js")),
     ("/calendar.js", JS, include_str!("page/calendar.js")),
@@ -24,11 +26,13 @@ const FILES: &[(&str, &str, &str)] = &[
     ("/feed-worker.js", JS, include_str!("page/feed-worker.js")),
     ("/feed.js", JS, include_str!("page/feed.js")),
     ("/format.js", JS, include_str!("page/format.js")),
+    ("/forms.js", JS, include_str!("page/forms.js")),
     ("/main.js", JS, include_str!("page/main.js")),
     ("/quantities.js", JS, include_str!("page/quantities.js")),
     ("/route.js", JS, include_str!("page/route.js")),
     ("/search.js", JS, include_str!("page/search.js")),
     ("/series.js", JS, include_str!("page/series.js")),
+    ("/session.js", JS, include_str!("page/session.js")),
     ("/storage.js", JS, include_str!("page/storage.js")),
     ("/tone.js", JS, include_str!("page/tone.js")),
     ("/trends.js", JS, include_str!("page/trends.js")),
@@ -45,9 +49,11 @@ const FILES: &[(&str, &str, &str)] = &[
     ("/parts/paging.js", JS, include_str!("page/parts/paging.js")),
     ("/parts/plot.js", JS, include_str!("page/parts/plot.js")),
     ("/parts/range-plot.js", JS, include_str!("page/parts/range-plot.js")),
+    ("/parts/responses.js", JS, include_str!("page/parts/responses.js")),
     ("/parts/sample-plot.js", JS, include_str!("page/parts/sample-plot.js")),
     ("/views/alarms.js", JS, include_str!("page/views/alarms.js")),
     ("/views/device.js", JS, include_str!("page/views/device.js")),
+    ("/views/event.js", JS, include_str!("page/views/event.js")),
     ("/views/events.js", JS, include_str!("page/views/events.js")),
     ("/views/history.js", JS, include_str!("page/views/history.js")),
     ("/views/links.js", JS, include_str!("page/views/links.js")),
@@ -59,6 +65,10 @@ const FILES: &[(&str, &str, &str)] = &[
     ("/views/trip.js", JS, include_str!("page/views/trip.js")),
     ("/views/trips.js", JS, include_str!("page/views/trips.js")),
 ];
+
+pub fn has(path: &str) -> bool {
+    FILES.iter().any(|(file, ..)| *file == path)
+}
 
 pub fn routes() -> Router {
     FILES.iter().fold(Router::new(), |router, &(path, content_type, text)| {

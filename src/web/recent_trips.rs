@@ -6,7 +6,7 @@ use serde::Serialize;
 use strum::VariantArray;
 use tokio::sync::watch;
 
-use crate::model::{AlarmClass, Change, Event, Moment, Name, Time};
+use crate::model::{Acceptance, AlarmClass, Change, Event, Moment, Name, Time};
 use crate::plant::Plant;
 use crate::store::journal::{Filter, Journal, Stored};
 
@@ -32,6 +32,10 @@ pub struct RecentTrip {
     pub device: Name,
     pub first: TripAlarm,
     pub latest: TripAlarm,
+    /// Who has accepted it since its latest alarm.
+    accepted_by: Option<Name>,
+    /// Whether a silence covers all of its alarms.
+    silenced: bool,
     #[serde(skip)]
     is_unconfirmed: bool,
 }
@@ -57,12 +61,7 @@ pub enum TripState {
 impl TripState {
     /// A trip is over when nothing that tripped the set by the time of its `latest` alarm still stands.
     pub fn of(plant: &Plant, device: &str, latest: Time) -> Self {
-        let Some(device) = plant
-            .devices()
-            .find(|each| each.config.was.iter().chain([&each.config.name]).any(|name| &**name == device))
-        else {
-            return Self::Over;
-        };
+        let Some(device) = plant.device(device) else { return Self::Over };
         let alarms = device.view(Moment::now()).alarm_state.clone();
         if alarms.active().any(|(alarm, since)| alarm.class.trips() && since <= latest) {
             Self::Active
@@ -100,27 +99,52 @@ fn trip_of(event: &Event) -> Option<u64> {
 
 impl RecentTrips {
     fn note(&mut self, event: Event) {
-        let Some(record) = trip_of(&event) else { return };
-        let is_unconfirmed = event.record.is_none();
+        let Some(record) = trip_of(&event) else { return self.note_action(&event) };
+        let (is_unconfirmed, silenced) = (event.record.is_none(), event.silenced.is_some());
         // A bad link must not crowd the real trips out.
         self.trips.retain(|trip| {
             !(is_unconfirmed && trip.is_unconfirmed && trip.device == event.device && trip.first.id < record)
         });
         let alarm = TripAlarm { id: event.id, time: event.time, text: event.text };
         match self.trips.binary_search_by_key(&record, |trip| trip.first.id) {
-            Ok(place) if self.trips[place].latest.id < alarm.id => self.trips[place].latest = alarm,
+            Ok(place) if self.trips[place].latest.id < alarm.id => {
+                let trip = &mut self.trips[place];
+                (trip.latest, trip.silenced) = (alarm, trip.silenced && silenced);
+                trip.accepted_by.take_if(|_| !silenced);
+            }
             Ok(place) if record == alarm.id => self.trips[place].first = alarm,
             Ok(_) => {}
             // Should its first alarm never be read, this one stands in for it.
             Err(place) => {
                 let first = TripAlarm { id: record, ..alarm.clone() };
-                self.trips
-                    .insert(place, RecentTrip { device: event.device, first, latest: alarm, is_unconfirmed });
+                let (device, latest) = (event.device, alarm);
+                self.trips.insert(
+                    place,
+                    RecentTrip { device, first, latest, accepted_by: None, silenced, is_unconfirmed },
+                );
             }
         }
         if self.trips.len() > MOST_KEPT {
-            self.trips.remove(0);
+            let is_settled = |trip: &RecentTrip| trip.accepted_by.is_some() || trip.silenced;
+            self.trips.remove(self.trips[..MOST_KEPT].iter().position(is_settled).unwrap_or(0));
             self.is_cut = true;
+        }
+    }
+
+    fn note_action(&mut self, event: &Event) {
+        for trip in self.trips.iter_mut().filter(|trip| trip.latest.id < event.id) {
+            let is_it = |record: Option<u64>| record == Some(trip.first.id);
+            match &event.change {
+                Change::Accepted(Acceptance { response, .. })
+                    if is_it(response.trip.or(Some(response.event))) =>
+                {
+                    trip.accepted_by.get_or_insert_with(|| response.by.clone());
+                }
+                Change::Shelved(silencing) | Change::Maintenance(silencing) => {
+                    trip.silenced &= !silencing.standing.iter().any(|standing| is_it(standing.record));
+                }
+                _ => {}
+            }
         }
     }
 }
@@ -151,6 +175,10 @@ pub async fn follow(journal: Journal, shared: watch::Sender<Option<RecentTrips>>
             Filter { trips: true, ..newest(MOST_KEPT + 1) },
             Filter { classes, ..newest(SEARCHED) },
             Filter { kinds: vec!["unconfirmed".into()], ..newest(MOST_KEPT / 4) },
+            Filter {
+                kinds: ["accepted", "shelved", "maintenance"].map(Into::into).into(),
+                ..newest(SEARCHED)
+            },
         ];
         loop {
             let filters = filters.clone();
@@ -160,7 +188,9 @@ pub async fn follow(journal: Journal, shared: watch::Sender<Option<RecentTrips>>
             match read.await {
                 Ok(events) => {
                     shared.send_modify(|known| _ = known.get_or_insert_default());
-                    break note(&events.concat());
+                    let mut events = events.concat();
+                    events.sort_by_key(|stored| stored.id);
+                    break note(&events);
                 }
                 Err(_) => tokio::time::sleep(RETRY).await,
             }

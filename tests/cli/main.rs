@@ -1,5 +1,7 @@
 //! The built binary, end to end, against its own simulator.
 
+mod access;
+mod actions;
 mod busbars;
 mod commands;
 mod condition;
@@ -14,4 +16,5 @@ mod rig;
 mod service;
 mod storage;
 mod tools;
+mod users;
 mod verify;

@@ -62,7 +62,7 @@ impl WordSource {
             devices.retain(|device| *device.name == **name);
         }
         ensure!(args.rated_power.is_none() || devices.len() == 1, "--rated-power takes one --device");
-        let client = ApiClient::of(config.http()?)?;
+        let client = ApiClient::of_config(&config)?;
         Ok((Self::Service { client, devices: devices.clone(), has_answered: false }, devices))
     }
 

@@ -1,5 +1,6 @@
 //! The `[[notify]]` tables and `heartbeat_url`. A URL is often a secret, so no message quotes one.
 
+pub mod cover;
 mod mail;
 mod sms;
 
@@ -17,7 +18,8 @@ pub use self::sms::{Placeholder, SmsConfig, SmsEncoding, SmsSection};
 use super::file::{ConfigFile, NotifyFormat, NotifySection, Reporting};
 use super::tls::{self, ClientTls};
 use super::{Surroundings, bounded, topic_level};
-use crate::input::{Secret, read_secret, unknown};
+use crate::input::{Interval, Secret, read_secret, unknown};
+use crate::model::timetable::Timetable;
 use crate::model::{AlarmClass, Name, json};
 
 /// One target of notifications: a webhook, or a list of phone numbers or mail addresses.
@@ -33,6 +35,12 @@ pub struct NotifyConfig {
     /// A checksum of `classes` and `devices`, which their order and a rename do not change.
     pub scope: u64,
     pub remind: Option<Duration>,
+    /// For an escalation: it is told only of what nobody has accepted in this time.
+    pub after: Option<Duration>,
+    /// `None` for always.
+    pub hours: Option<Timetable>,
+    /// Whether the site has a file of users, so that a message's link can lead to accepting.
+    pub can_accept: bool,
     pub report: Option<Reporting>,
 }
 
@@ -93,6 +101,10 @@ impl Topic {
         alarms.chain(Occasion::VARIANTS.iter().copied().map(Self::Other))
     }
 
+    fn is_trip(self) -> bool {
+        matches!(self, Self::Alarms(class) if class.trips())
+    }
+
     /// Whether a target without `classes` is told of it.
     fn is_usual(self) -> bool {
         use Occasion::{Start, Stop, Unconfirmed};
@@ -146,7 +158,9 @@ pub(super) fn targets(file: &ConfigFile, at: &Surroundings) -> Result<Vec<Notify
             section.report.is_none() || file.history.is_enabled(),
             "notify[{index}]: report: it is made from the history, but history.enabled is false"
         );
-        targets.extend(target);
+        targets.extend(
+            target.map(|target| NotifyConfig { can_accept: file.http.users_file.is_some(), ..target }),
+        );
     }
     Ok(targets)
 }
@@ -214,13 +228,9 @@ fn target(
             .with_context(|| unknown("device", name, known))
     };
     ensure!(section.devices.as_ref().is_none_or(|names| !names.is_empty()), "devices: the list is empty");
-    let is_told_nothing = section.classes.as_ref().is_some_and(Vec::is_empty) && section.report.is_none();
-    ensure!(!is_told_nothing, "classes: the list is empty");
-    let topics: Vec<Topic> = match &section.classes {
-        Some(names) => {
-            names.iter().map(|name| Topic::named(name)).collect::<Result<_>>().context("classes")?
-        }
-        None => Topic::all().filter(|topic| topic.is_usual()).collect(),
+    let topics = topics(section).context("classes")?;
+    let within = |given: Option<Interval>, most| {
+        given.map(|given| bounded(Some(given), given.0, "1s", most)).transpose()
     };
     let chosen =
         section.devices.iter().flatten().map(device).collect::<Result<Vec<_>>>().context("devices")?;
@@ -232,13 +242,31 @@ fn target(
         scope: scope(&topics, &chosen),
         topics,
         devices: names.map(|name| name.as_str().into()).collect(),
-        remind: section
-            .remind
-            .map(|every| bounded(Some(every), every.0, "1s", "30d"))
-            .transpose()
-            .context("remind")?,
+        remind: within(section.remind, "30d").context("remind")?,
+        after: within(section.after, "1d").context("after")?,
+        hours: section.hours.as_deref().map(Timetable::parse).transpose().context("hours")?,
+        can_accept: false,
         report: section.report,
     }))
+}
+
+/// An escalation gets every trip, and whatever else it lists.
+fn topics(section: &NotifySection) -> Result<Vec<Topic>> {
+    let listed =
+        section.classes.iter().flatten().map(|name| Topic::named(name)).collect::<Result<Vec<_>>>()?;
+    if section.after.is_some() {
+        let is_routine = |topic: &Topic| matches!(topic, Topic::Other(Occasion::Start | Occasion::Stop));
+        ensure!(
+            !listed.iter().any(is_routine),
+            "nobody accepts a start or a stop, so a target with `after` cannot list them"
+        );
+        return Ok(Topic::all().filter(|topic| topic.is_trip() || listed.contains(topic)).collect());
+    }
+    if section.classes.is_none() {
+        return Ok(Topic::all().filter(|topic| topic.is_usual()).collect());
+    }
+    ensure!(!listed.is_empty() || section.report.is_some(), "the list is empty");
+    Ok(listed)
 }
 
 fn scope(topics: &[Topic], devices: &[Named]) -> u64 {

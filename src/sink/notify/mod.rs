@@ -1,8 +1,8 @@
 //! Notifications. Each target has a task that follows the journal with a cursor of its own:
 //!
 //! ```text
-//! event ─▶ notice ─▶ outbox ─▶ digest ─▶ message ─▶ delivery ─▶ channel (webhook, SMS or mail)
-//!          whether   when      how much  the words  how often
+//! event ─▶ notice ─▶ paging ─▶ outbox ─▶ digest ─▶ message ─▶ delivery ─▶ channel (webhook, SMS or mail)
+//!          what      whether   when      how much  the words  how often
 //! ```
 //!
 //! All but the task (`target`) and the channels is pure. The heartbeat and the monthly report go
@@ -20,6 +20,7 @@ mod monthly;
 mod notice;
 mod oauth;
 mod outbox;
+mod paging;
 mod plain;
 mod retry;
 mod sms;

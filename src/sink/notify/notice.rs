@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::wording::one_line;
-use crate::config::{NotifyConfig, Occasion, Topic};
+use crate::config::{DeviceConfig, NotifyConfig, Occasion, Topic};
 use crate::model::symptom::MAINS;
 use crate::model::{
-    Alarm, Change, Edge, Event, Name, STALLED, Severity, StoreName, Time, TimeQuality, Value,
+    Alarm, Change, Edge, Event, Name, Occurrence, STALLED, Severity, StoreName, Time, TimeQuality, Value,
 };
 use crate::profile::Profile;
 
@@ -21,12 +21,14 @@ pub enum NoticeKey {
     /// Its data arrives, but never changes.
     Stalled(Name),
     Mains(Name),
-    /// This and the next four have no end: each is over once it has happened.
+    /// This and the next five have no end: each is over once it has happened.
     FailedStart(Name),
     Started(Name),
     Stopped(Name),
     Unconfirmed(Name, Vec<Alarm>),
     DataLoss(StoreName),
+    /// Somebody has accepted the event with this id.
+    Accepted(Name, u64),
     /// A problem of `sgd` itself, such as a failing disk.
     Service,
 }
@@ -41,6 +43,10 @@ pub struct Notice {
     pub text: String,
     /// `None` for what the journal does not hold.
     pub event: Option<Arc<Event>>,
+    /// Why it is told now, and not when it happened.
+    pub remark: Option<String>,
+    /// The event that its link offers to accept.
+    pub to_accept: Option<u64>,
 }
 
 impl NoticeKey {
@@ -53,6 +59,7 @@ impl NoticeKey {
             | Self::FailedStart(device)
             | Self::Started(device)
             | Self::Stopped(device)
+            | Self::Accepted(device, _)
             | Self::Unconfirmed(device, _) => Some(device),
             Self::DataLoss(_) | Self::Service => None,
         }
@@ -76,6 +83,8 @@ impl NoticeKey {
             Self::Stopped(_) => wants(Occasion::Stop),
             Self::Unconfirmed(..) => wants(Occasion::Unconfirmed),
             Self::DataLoss(_) | Self::Service => wants(Occasion::Disk),
+            // It goes to those who were paged.
+            Self::Accepted(..) => false,
         };
         topical
             && (target.devices.is_empty() || self.device().is_none_or(|name| target.devices.contains(name)))
@@ -109,26 +118,55 @@ impl Notice {
         let is_failed_start = event.change.raised().is_some_and(|alarm| &*alarm.id == START_FAILURE);
         let least = if is_failed_start { Change::FailedStart.severity() } else { Severity::Notice };
         let severity = event.change.severity().max(least);
-        Some(Self {
-            key,
-            edge,
-            severity,
-            time: event.time,
-            text: event.text.clone(),
-            event: Some(event.into()),
-        })
+        Some(Self::of_event(key, edge, severity, event))
+    }
+
+    fn new(key: NoticeKey, edge: Edge, severity: Severity, time: Time, text: String) -> Self {
+        Self { key, edge, severity, time, text, event: None, remark: None, to_accept: None }
+    }
+
+    fn of_event(key: NoticeKey, edge: Edge, severity: Severity, event: Event) -> Self {
+        let notice = Self::new(key, edge, severity, event.time, event.text.clone());
+        Self { event: Some(event.into()), ..notice }
+    }
+
+    /// Of something earlier, which the event `within` lists.
+    pub fn of_occurrence(
+        within: &Event,
+        earlier: &Occurrence,
+        device: Option<&DeviceConfig>,
+    ) -> Option<Self> {
+        let Occurrence { id, time, change, text, record, .. } = earlier.clone();
+        // One that the journal did not see raised has no text of its own.
+        let named = change
+            .raised()
+            .zip(device)
+            .filter(|_| id.is_none())
+            .map(|(alarm, device)| device.alarm_text(alarm));
+        let event =
+            Event::new(within.device.clone(), time, change, named.map_or(text, |text| text.to_string()));
+        Self::of(Event { id: id.unwrap_or(within.id), site: within.site.clone(), record, ..event }, None)
+    }
+
+    pub fn of_acceptance(event: Event) -> Self {
+        Self::of_event(
+            NoticeKey::Accepted(event.device.clone(), event.id),
+            Edge::Raised,
+            Severity::Notice,
+            event,
+        )
     }
 
     /// `problems` is empty when the last of them has gone.
     pub fn of_service(problems: &[String], time: Time) -> Self {
         let (edge, text) = (Edge::to(!problems.is_empty()), problems.join("; "));
         let severity = if problems.is_empty() { Severity::Notice } else { Severity::Major };
-        Self { key: NoticeKey::Service, edge, severity, time, text, event: None }
+        Self::new(NoticeKey::Service, edge, severity, time, text)
     }
 
     pub fn of_standing(device: Name, alarm: Alarm, since: Time, text: String) -> Self {
         let (severity, key) = (alarm.class.severity(), NoticeKey::Alarm(device, alarm));
-        Self { key, edge: Edge::Raised, severity, time: since, text, event: None }
+        Self::new(key, Edge::Raised, severity, since, text)
     }
 
     /// What happened, in one line. `text` names the alarm or the cause.
@@ -156,11 +194,13 @@ impl Notice {
             (NoticeKey::Started(device), _) => format!("{device} started"),
             (NoticeKey::Stopped(device), _) => format!("{device} stopped"),
             (NoticeKey::Unconfirmed(device, _), _) => format!("{device} unconfirmed: {text}"),
+            (NoticeKey::Accepted(device, _), _) => format!("{device}: {text}"),
             (NoticeKey::DataLoss(_), _) => text.split_once(". ").map_or(text, |(cause, _)| cause).into(),
             (NoticeKey::Service, Edge::Raised) => format!("sgd has a problem: {text}"),
             (NoticeKey::Service, Edge::Cleared) => "sgd's problem is over".into(),
         };
         one_line(&line, HEADLINE_BYTES)
+            + &self.remark.as_ref().map(|remark| format!(" ({remark})")).unwrap_or_default()
     }
 
     pub fn is_new_trip(&self) -> bool {

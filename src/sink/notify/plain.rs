@@ -75,6 +75,12 @@ fn line(notice: &Notice) -> String {
             Vec::from_iter(alarms.iter().take(3).map(|alarm| alarm.id.replace('_', " "))).join(", ")
         }
         NoticeKey::DataLoss(_) => notice.text.clone(),
+        NoticeKey::Accepted(..) => {
+            format!(
+                "accepted by {}",
+                notice.event.iter().filter_map(|event| event.change.by()).map(|by| &**by).collect::<String>()
+            )
+        }
         _ => "see the status page".into(),
     };
     plain(&notice.headline(&text))

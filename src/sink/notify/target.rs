@@ -9,6 +9,7 @@ use tracing::error;
 use super::channel::Channel;
 use super::delivery::{Delivery, Skipped, Turn};
 use super::notice::Notice;
+use super::paging::{Paging, Present};
 use super::wording::{MessageDraft, counted, trips_to_explain};
 use crate::config::NotifyConfig;
 use crate::model::{Moment, Time, now};
@@ -18,7 +19,7 @@ use crate::store::journal::{Cursor, Mark, Stored};
 
 const EVENTS_AT_ONCE: usize = 500;
 
-/// How often it looks at what the journal does not hold: the disk, and the trips that stand.
+/// How often it looks at what the journal does not hold: the disk, the trips that stand, and its timers.
 const ROUND: Duration = Duration::from_secs(1);
 
 /// A trip is told without its summary rather than late. A message that is late anyway can wait longer.
@@ -32,8 +33,10 @@ struct Target {
     health: SharedTargetHealth,
     channel: Channel,
     cursor: Cursor,
-    /// The last event that the cursor has handed over.
-    taken: Option<u64>,
+    /// The journal's newest event when the task began.
+    began_after: u64,
+    paging: Paging,
+    on_duty: Option<bool>,
     delivery: Delivery,
     /// The losses of the journal that the delivery knows of.
     lost: u64,
@@ -48,16 +51,19 @@ pub async fn follow(
     health: SharedTargetHealth,
 ) {
     let channel = Channel::new(config.destination.clone());
+    let began_after = *sources.journal.latest().borrow();
     let mut target = Target {
         cursor: sources.journal.cursor(config.cursor.clone()),
         lost: sources.journal.lost(&config.cursor),
         delivery: Delivery::new(channel.everybody(), now()),
+        began_after,
+        paging: Paging::new(config.clone()),
         channel,
         config,
         public_url,
         sources,
         health,
-        taken: None,
+        on_duty: None,
         remind_at: None,
         service_in_trouble: false,
     };
@@ -65,11 +71,12 @@ pub async fn follow(
     let mut rounds = interval(ROUND);
     rounds.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
+        let has_room = !target.delivery.is_full() && !target.paging.is_full();
         tokio::select! {
             biased;
             _ = rounds.tick() => target.look_around(),
             // Before a message, so that one which keeps failing takes along the trips that have come since.
-            events = target.cursor.next(EVENTS_AT_ONCE), if !target.delivery.is_full() => target.take(&events),
+            events = target.cursor.next(EVENTS_AT_ONCE), if has_room => target.take(&events),
             () = until(target.delivery.next_turn()) => {}
         }
         if let Some(turn) = target.delivery.next_turn().filter(|turn| turn.due <= now()) {
@@ -77,7 +84,7 @@ pub async fn follow(
         }
         target.health.lock().waiting = target.delivery.waiting();
         if target.delivery.is_idle() {
-            target.taken.take().into_iter().for_each(|taken| target.cursor.delivered(taken));
+            target.paging.settled().into_iter().for_each(|settled| target.cursor.delivered(settled));
             if let Some((mark, scope)) = new_scope.take() {
                 target.sources.journal.set_mark(mark, scope).await;
             }
@@ -105,46 +112,54 @@ impl Target {
         Some((mark, scope))
     }
 
+    fn present(&self) -> Present {
+        let steady_ms = self.sources.journal.handlings().now_ms();
+        Present { steady_ms, time: Time::now(), zone: self.sources.history.zone() }
+    }
+
     fn take(&mut self, events: &[Stored]) {
-        let plant = self.sources.plant();
+        let (plant, present) = (self.sources.plant(), self.present());
         for stored in events {
-            self.taken = Some(stored.id);
             match stored.event() {
                 Ok(event) => {
-                    let device = plant.devices().find(|device| {
-                        device.config.name == event.device || device.config.was.contains(&event.device)
-                    });
-                    let notice = Notice::of(event, device.map(|device| &*device.config.profile));
-                    notice.iter().for_each(|notice| self.consider(notice));
+                    let device = plant.device(&event.device).map(|device| &*device.config);
+                    let notices = self.paging.take(event, device, &present);
+                    self.tell(notices);
                 }
                 Err(cause) => {
                     error!(
                         "event {} is damaged, so {} is not told of it: {cause}",
                         stored.id, self.config.name
                     );
+                    self.paging.taken = Some(stored.id);
                     self.delivery.note_lost(1, now());
                 }
             }
         }
     }
 
-    fn consider(&mut self, notice: &Notice) {
-        if notice.key.concerns(&self.config) {
-            self.delivery.add(notice, now());
-        }
+    fn tell(&mut self, notices: impl IntoIterator<Item = Notice>) {
+        notices.into_iter().for_each(|notice| self.delivery.add(&notice, now()));
     }
 
     fn look_around(&mut self) {
-        let problems = Health::problems(&self.sources);
+        let (problems, present) = (Health::problems(&self.sources), self.present());
         if self.service_in_trouble == problems.is_empty() {
             self.service_in_trouble = !problems.is_empty();
-            self.consider(&Notice::of_service(&problems, Time::now()));
+            let notice = self.paging.take_notice(Notice::of_service(&problems, present.time), &present);
+            self.tell(notice);
         }
         let lost = self.sources.journal.lost(&self.config.cursor);
         if lost > self.lost {
             self.delivery.note_lost(lost - self.lost, now());
             self.lost = lost;
         }
+        // After a restart, an alarm's acceptance may be among the events that it has yet to take.
+        if self.paging.taken >= Some(self.began_after) || !self.cursor.is_behind() || self.paging.is_full() {
+            let due = self.paging.due(&present);
+            self.tell(due);
+        }
+        self.hand_over(&present);
         if let Some(every) = self.config.remind {
             let mut trips = self.standing_alarms();
             trips.retain(|alarm| alarm.key.is_trip());
@@ -155,20 +170,29 @@ impl Target {
         }
     }
 
-    fn standing_alarms(&self) -> Vec<Notice> {
-        let mut alarms = Vec::new();
-        for device in self.sources.plant().devices() {
-            let active = ActiveAlarm::list(&device.config, &device.view(Moment::now()));
-            alarms.extend(active.into_iter().map(|active| {
-                Notice::of_standing(
-                    device.config.name.clone(),
-                    active.alarm,
-                    active.since,
-                    active.text.to_string(),
-                )
-            }));
+    /// When its hours begin, it is told of the trips that stand, and of the other alarms that it has missed.
+    fn hand_over(&mut self, present: &Present) {
+        let was_on_duty = self.on_duty.replace(self.paging.is_on_duty(present.time, present));
+        if let (Some(hours), Some(false), Some(true)) = (&self.config.hours, was_on_duty, self.on_duty) {
+            let left = present.time.minus(hours.last_break(present.time, &present.zone));
+            let mut alarms = self.standing_alarms();
+            alarms.retain(|alarm| alarm.key.is_trip() || alarm.time >= left);
+            self.delivery.remind(&alarms, now());
         }
-        alarms.retain(|alarm| alarm.key.concerns(&self.config));
+    }
+
+    /// Those that concern it and wait for a person.
+    fn standing_alarms(&self) -> Vec<Notice> {
+        let (mut alarms, present, handlings) = (Vec::new(), self.present(), self.sources.journal.handlings());
+        for device in self.sources.plant().devices() {
+            let (name, active) =
+                (&device.config.name, ActiveAlarm::list(&device.config, &device.view(Moment::now())));
+            alarms.extend(
+                active
+                    .into_iter()
+                    .filter_map(|active| self.paging.reminder(name, active, handlings.of(name), &present)),
+            );
+        }
         alarms
     }
 

@@ -46,6 +46,7 @@ struct Item<'a> {
     what: String,
     when: String,
     record: Option<u64>,
+    to_accept: Option<u64>,
     count: EventCount,
 }
 
@@ -140,6 +141,7 @@ impl MessageDraft<'_> {
             what: told.headline(&told.text) + mark,
             when: began + &ended,
             record: course.last_raising().and_then(|event| event.record),
+            to_accept: told.to_accept,
             count: course.count,
         }
     }
@@ -167,6 +169,7 @@ impl MessageDraft<'_> {
             what: format!("Reminder: {}", alarm.headline(&alarm.text)),
             when: format!("still active since {}", self.clock(alarm.time)),
             record: None,
+            to_accept: alarm.to_accept,
             count: EventCount { events: 1, trips: alarm.key.is_trip().into() },
         }
     }
@@ -193,7 +196,12 @@ impl MessageDraft<'_> {
         let view = match first.map(|item| (item.record, item.key.device())) {
             Some((Some(record), _)) => format!("record?id={record}"),
             Some((None, Some(device))) => {
-                format!("device?name={}", utf8_percent_encode(device, NON_ALPHANUMERIC))
+                let event = first.and_then(|item| item.to_accept).map(|id| format!("&event={id}"));
+                format!(
+                    "device?name={}{}",
+                    utf8_percent_encode(device, NON_ALPHANUMERIC),
+                    event.unwrap_or_default()
+                )
             }
             Some((None, None)) => "links".into(),
             None => "events".into(),

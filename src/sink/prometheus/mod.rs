@@ -1,6 +1,7 @@
 //! `/metrics`. Each scrape is built from the latest state, so a stale series simply is not there.
 
 mod devices;
+mod handling;
 mod service;
 #[cfg(test)]
 mod tests;
@@ -13,6 +14,7 @@ use prometheus_client::metrics::MetricType;
 use prometheus_client::registry::Registry;
 
 use self::devices::DeviceMetrics;
+use self::handling::HandlingMetrics;
 use self::service::ServiceMetrics;
 use super::Sources;
 use crate::model::Moment;
@@ -21,6 +23,7 @@ pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 pub fn scrape(sources: &Sources, text: &mut String) {
     render(DeviceMetrics::new(&sources.plant(), Moment::now()), text);
+    render(HandlingMetrics(sources.plant(), sources.journal.handlings()), text);
     render(ServiceMetrics(sources.clone()), text);
 }
 

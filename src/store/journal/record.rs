@@ -108,6 +108,8 @@ pub fn of(source: &JournalReader, event: u64) -> Result<Option<Record>, DiskErro
     let complete = !source.is_open(id, &head);
     let mut record =
         Record { event, device, time: at_the_trip(event, time), complete, events, ..join(parts) };
+    let responses = source.events(&Filter::responses_to(id))?;
+    record.responses = responses.iter().filter_map(|stored| stored.event().ok()).collect();
     if let Some(blackout) = change.raised().filter(|alarm| **alarm == BusbarAlarm::Blackout.alarm()) {
         let (devices, alarms) = (vec![record.device.to_string()], vec![blackout.id.to_string()]);
         let clear = source.events(&Filter { devices, alarms, ..Filter::after(event, 1) })?.pop();

@@ -114,10 +114,10 @@ fn ids_go_on_after_corruption_even_if_their_own_file_is_lost_too() {
     };
     let spoil = |name| fs::write(folder.path().join(name), [0xA5; 5000]).unwrap();
     assert_eq!(one_run(), [1]);
-    spoil("journal.db");
+    // The log has the newest pages, from which a salvage could bring the event back.
+    _ = ["journal.db", "journal.db-wal"].map(spoil);
     assert_eq!(one_run(), [2]);
-    spoil("journal.db");
-    spoil("last-event-id");
+    _ = ["journal.db", "journal.db-wal", "last-event-id"].map(spoil);
     let before = Time::now().0 as u64;
     assert!(matches!(one_run()[..], [id] if id > before));
 }

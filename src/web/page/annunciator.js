@@ -1,9 +1,11 @@
-// A new trip stands out, and may sound a tone, until someone at this screen has looked at it.
-// What has been seen is kept in the browser: nothing is acknowledged at the controller.
+// A new trip stands out, and may sound a tone, until somebody accepts it. On a site without users it does so
+// until someone at this screen has looked at it, which the browser keeps. Nothing is acknowledged at the controller.
 
+import { accept, acceptAll } from "./actions.js";
 import { html } from "./dom.js";
 import { moment } from "./format.js";
 import { deviceLink, line, recordLink } from "./parts/common.js";
+import { visitor } from "./session.js";
 import { recall, remember } from "./storage.js";
 import * as tone from "./tone.js";
 
@@ -37,8 +39,10 @@ const seenAlarms = () => recall("seen-alarms")?.split(" ") ?? [];
  */
 function unseen({ trips, now }) {
   if (!recall("since")) remember("since", String(now - NEWS_MS));
-  const [seen, since] = [seenAlarms(), Number(recall("since"))];
+  const { has_users } = visitor();
+  const [seen, since] = [has_users ? [] : seenAlarms(), has_users ? -Infinity : Number(recall("since"))];
   return (trips ?? [])
+    .filter(({ accepted_by, silenced }) => !accepted_by && !silenced)
     .filter((trip) => !seen.includes(nameOf(trip.latest)) && (stands(trip) || Date.parse(trip.latest.time) > since))
     .map((trip) => ({ ...trip, again: seen.includes(nameOf(trip.first)) }))
     .reverse()
@@ -82,11 +86,13 @@ export function banner(plant) {
       : html("b", {}, state === "over" ? "Trip, now over" : "Unconfirmed trip");
     return html("p", {}, line(label, moment(time, plant.now), deviceLink(device), text,
       state === "unacknowledged" && "(gone; acknowledge at the controller)",
-      state !== "unconfirmed" && recordLink(first.id)));
+      state !== "unconfirmed" && recordLink(first.id)), accept(latest.id, `the trip of ${device}`));
   });
   const more = news.length - shown.length;
   const isCut = plant.more_trips && news.length === plant.trips?.length;
   return html(`div.banner.news.${kind}`, {},
     html("div", {}, rows, more > 0 && html("a", { href: "#trips" }, `and ${isCut ? "at least " : ""}${more} more`)),
-    html("button", { name: "seen" }, "Seen"));
+    visitor().has_users
+      ? more > 0 && acceptAll(news.map(({ latest }) => latest.id))
+      : html("button", { name: "seen" }, "Seen"));
 }

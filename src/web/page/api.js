@@ -45,10 +45,21 @@ export function query(terms) {
 /** @type {(device: string, part?: string) => string} */
 export const devicePath = (device, part = "") => `api/devices/${encodeURIComponent(device)}${part}`;
 
-/** @type {(path: string, signal: AbortSignal) => Promise<Fetched<unknown>>} */
-async function request(path, signal) {
+/** It keeps the browser from asking for a password over the page's own form. */
+const HEADERS = { "X-Requested-With": "sgd" };
+
+/** @type {(path: string, body: object) => Promise<Fetched<Done>>} */
+export async function post(path, body) {
+  const headers = { ...HEADERS, "Content-Type": "application/json" };
+  const options = { method: "POST", headers, body: JSON.stringify(body), signal: AbortSignal.timeout(TIMEOUT_MS) };
+  const answer = await request(path, options, "sgd did not answer. It is safe to try again.");
+  return /** @type {Fetched<Done>} */ (answer);
+}
+
+/** @type {(path: string, options: RequestInit, silence?: string) => Promise<Fetched<unknown>>} */
+async function request(path, options, silence = "sgd does not answer. The page is trying again.") {
   try {
-    const response = await fetch(address(path), { signal });
+    const response = await fetch(address(path), { headers: HEADERS, ...options });
     const type = response.headers.get("content-type") ?? "";
     if (!response.ok) {
       const problem =
@@ -59,7 +70,7 @@ async function request(path, signal) {
     const found = await (type.startsWith("application/json") ? response.json() : response.text());
     return { found, problem: undefined, older: new URLSearchParams(next).get("before") ?? undefined };
   } catch {
-    return { problem: "sgd does not answer. The page is trying again." };
+    return { problem: silence };
   }
 }
 
@@ -78,7 +89,7 @@ export function fetched(path, { version, lifetime = Infinity, isFinal } = {}) {
   if (isDue && [...answers.values()].filter((other) => other.request).length < MOST_AT_ONCE) {
     const controller = (entry.request = new AbortController());
     const timer = setTimeout(() => controller.abort(), TIMEOUT_MS);
-    void request(path, controller.signal).then((outcome) => {
+    void request(path, { signal: controller.signal }).then((outcome) => {
       clearTimeout(timer);
       Object.assign(entry, outcome, { version, answered: performance.now(), request: undefined });
       arrived();
@@ -96,7 +107,7 @@ export function tidy() {
   }
 }
 
-/** Call when the service may have been replaced by one with another config or journal. */
+/** Call after an action, and when the service may have been replaced by one with another config or journal. */
 export const renewAll = () => answers.forEach((entry) => void (entry.answered = -Infinity));
 
 /** What to say in place of an answer that is not there. @param {Fetched<unknown>} answer */

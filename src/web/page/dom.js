@@ -56,12 +56,12 @@ function match(shown, wanted) {
   for (const { name, value } of wanted.attributes) {
     if (shown.getAttribute(name) !== value) shown.setAttribute(name, value);
   }
-  // A control that has been used no longer follows its attributes.
+  // A control that has been used no longer follows its attributes. A form's fields keep what is typed.
   const value = isControl(wanted) ? wanted.value : "";
   matchChildren(shown, wanted);
   // A date has no value while it is being typed, and must not be emptied meanwhile.
   const isBeingTyped = shown === document.activeElement && shown.matches("[type=date]");
-  if (isControl(shown) && shown.value !== value && !isBeingTyped) shown.value = value;
+  if (isControl(shown) && shown.value !== value && !isBeingTyped && !shown.form) shown.value = value;
 }
 
 /** @param {Element} element */

@@ -41,7 +41,8 @@ async function ask() {
   if (isAsking) return;
   isAsking = true;
   try {
-    const response = await fetch("api/plant", { signal: AbortSignal.timeout(ANSWER_WITHIN_MS) });
+    const response = await fetch("api/plant",
+      { headers: { "X-Requested-With": "sgd" }, signal: AbortSignal.timeout(ANSWER_WITHIN_MS) });
     if (!response.ok) throw new Error(`HTTP ${response.status}`);
     take(await response.json());
   } catch {

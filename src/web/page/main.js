@@ -4,14 +4,17 @@ import * as annunciator from "./annunciator.js";
 import * as api from "./api.js";
 import { html, show } from "./dom.js";
 import * as feed from "./feed.js";
+import * as forms from "./forms.js";
 import { empty } from "./parts/common.js";
 import { frame, title } from "./parts/frame.js";
 import { point, press } from "./parts/range-plot.js";
 import { currentRoute } from "./route.js";
+import { visitor } from "./session.js";
 import * as tone from "./tone.js";
 import * as trends from "./trends.js";
 import { alarms } from "./views/alarms.js";
 import { device } from "./views/device.js";
+import { event } from "./views/event.js";
 import { events } from "./views/events.js";
 import { history, zoom } from "./views/history.js";
 import { links } from "./views/links.js";
@@ -26,7 +29,7 @@ import * as zone from "./zone.js";
 
 /** @type {Map<string, View>} */
 const VIEWS = new Map(Object.entries({
-  plant, alarms, events, trips, history, runs, report, links, device, record, trend, trip,
+  plant, alarms, events, trips, history, runs, report, links, device, event, record, trend, trip,
 }));
 
 let route = currentRoute();
@@ -46,6 +49,11 @@ function content(plant) {
 }
 
 function render() {
+  if (!visitor().may_read) {
+    document.title = "Sign in · sgd";
+    show(document.body, forms.signInPage());
+    return;
+  }
   const plant = feed.present();
   if (!plant) {
     const text = feed.hasFailed() ? "No contact with sgd. Trying again." : "Loading…";
@@ -61,7 +69,7 @@ function render() {
   zone.follow(plant);
   trends.extend(plant);
   document.title = title(plant);
-  show(document.body, frame(plant, route.name, content(plant)));
+  show(document.body, [frame(plant, route.name, content(plant)), forms.sheet()]);
   api.tidy();
 }
 
@@ -92,7 +100,7 @@ addEventListener("hashchange", () => {
 
 // Every choice goes into the address. A menu or a date makes a step in the browser's history, and typing does not.
 addEventListener("input", ({ target }) => {
-  if (!(target instanceof HTMLSelectElement || target instanceof HTMLInputElement)) return;
+  if (!(target instanceof HTMLSelectElement || target instanceof HTMLInputElement) || target.form) return;
   route.parameters.set(target.name, target.value);
   if (target instanceof HTMLSelectElement || target.type === "date") {
     for (const cursor of ["before", "outages_before"]) route.parameters.delete(cursor);
@@ -130,10 +138,11 @@ addEventListener("storage", renderSoon);
 document.addEventListener("visibilitychange", render);
 
 api.onArrival(renderSoon);
+forms.listen(render);
 tone.watch(render);
 feed.follow(() => {
   render();
   const plant = feed.present();
-  if (plant) annunciator.sound(plant);
+  if (plant && visitor().may_read) annunciator.sound(plant);
 });
 render();

@@ -47,7 +47,53 @@ interface Standing {
   since: string | null;
   gone: boolean;
   last_known: boolean;
+  alarm: string | null;
+  /** The event that began it. */
+  event: number | null;
+  accepted_by: string | null;
+  silenced: SilenceKind | null;
 }
+
+type SilenceKind = "shelved" | "maintenance";
+
+interface Silence {
+  device: string;
+  kind: SilenceKind;
+  alarm?: string;
+  up_to_class?: AlarmClass;
+  /** That of the shelved alarm. */
+  text: string | null;
+  by: string;
+  reason: string;
+  until: string;
+}
+
+interface Visitor {
+  user: { name: string; role: "viewer" | "operator" } | null;
+  has_users: boolean;
+  may_read: boolean;
+}
+
+/** Something to post: `body`, and whatever is typed into its `fields`. */
+interface Form {
+  title: string;
+  path: string;
+  body?: Record<string, unknown>;
+  hint?: string;
+  fields?: Field[];
+  submit?: string;
+}
+
+interface Field {
+  name: string;
+  label: string;
+  /** For a menu: each value and its text, the usual one first. */
+  options?: Record<string, string>;
+  attributes?: Record<string, string | number | boolean>;
+}
+
+/** The answer to an action. With `repeat`, it is the event of whoever was first. */
+type Done = PlantEvent & { repeat: boolean };
 
 interface Count {
   yes: number;
@@ -107,6 +153,7 @@ type PlantEvent = {
   initial: boolean;
   after_gap: boolean;
   record?: number;
+  silenced?: SilenceKind;
 } & (
   | { kind: "alarm"; edge: Edge; class: AlarmClass; alarm: string }
   | { kind: "latch"; edge: Edge; class: AlarmClass }
@@ -114,13 +161,16 @@ type PlantEvent = {
   | { kind: "link"; edge: Edge }
   | { kind: "state"; point: string; from: Value; to: Value }
   | { kind: "command"; command: string; uid: number; outcome: string }
+  | { kind: "accepted"; event: number; by: string; seconds: number; note?: string }
+  | { kind: "note"; event: number; by: string }
+  | { kind: SilenceKind }
   | { kind: "failed_start" }
   | { kind: "unconfirmed" }
   | { kind: "data_loss"; lost: { what: string; since: string | null; until: string | null }[] }
 );
 
 type TripState = "active" | "unacknowledged" | "over";
-type Trip = PlantEvent & { summary: string; state: TripState };
+type Trip = PlantEvent & { summary: string; state: TripState; responses: PlantEvent[] };
 
 interface TripAlarm {
   id: number;
@@ -132,6 +182,8 @@ interface RecentTrip {
   device: string;
   first: TripAlarm;
   latest: TripAlarm;
+  accepted_by: string | null;
+  silenced: boolean;
   state: TripState | "unconfirmed";
 }
 
@@ -199,6 +251,7 @@ interface Server {
 
 interface Health {
   problems: string[];
+  silences: Silence[];
   faults: { source: "link" | "broker" | "target" | "server"; severity: Severity; text: string }[];
   site: string;
   time_zone: string | null;

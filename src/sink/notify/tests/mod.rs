@@ -1,6 +1,7 @@
 //! When notifications are due, and what they say.
 
 mod delivery;
+mod paging;
 
 use std::collections::HashMap;
 use std::sync::Arc;

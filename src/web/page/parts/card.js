@@ -60,7 +60,7 @@ export function essentials(device) {
 }
 
 /** @type {(device: Device, plant: Plant) => Element} */
-export function card(device, { now, live, standing }) {
+export function card(device, { now, live, standing, health }) {
   const { device: name, values } = device;
   const rows = standing.filter((row) => row.device === name);
   // The gravest of each sort, so that neither a fault that has gone nor a dead link hides a live alarm.
@@ -79,6 +79,7 @@ export function card(device, { now, live, standing }) {
       html("span.muted", {}, device.model.toUpperCase()),
       html("span.flags", {},
         !live && badge("major", "Stale"),
+        health.silences.some((each) => each.device === name && !each.alarm) && badge("notice", "Maintenance"),
         shown.map(standingBadge),
         rows.length > shown.length && `+${rows.length - shown.length}`)),
     power && html("div.output", {},

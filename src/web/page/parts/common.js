@@ -21,6 +21,9 @@ export const badge = (severity, text, past = false) =>
 /** @param {Standing} row */
 export const standingBadge = ({ severity, label, gone }) => badge(severity, words(label), gone);
 
+/** The mark of what pages nobody. */
+export const SILENCED = { shelved: "(shelved)", maintenance: "(in maintenance)" };
+
 /** Whether it is offline or stalled, so that its state is unknown. @param {Device} device */
 export const isUnseen = ({ unseen }) => unseen !== null;
 

@@ -2,7 +2,9 @@
 
 import { html } from "../dom.js";
 import { exact, moment, words } from "../format.js";
-import { badge, deviceLink, line, list, prose, recordLink } from "./common.js";
+import { href } from "../route.js";
+import { visitor } from "../session.js";
+import { badge, deviceLink, line, list, prose, recordLink, SILENCED } from "./common.js";
 
 /** On a slow wire, two controllers tell of one move of a tie this far apart. */
 const SAME_MOVE_MS = 10_000;
@@ -45,13 +47,16 @@ function describe(event, { classes }) {
       return [badge(severity, "Unconfirmed"), text];
     case "data_loss":
       return [badge(severity, event.lost.length ? "Data lost" : "Data salvaged"), html("span", {}, prose(text))];
+    case "note":
+      return [`Note by ${event.by}:`, html("span.written", {}, text)];
     default:
       return [severity !== "notice" && badge(severity, words(/** @type {PlantEvent} */ (event).kind)), text];
   }
 }
 
-/** Why the event's time may not be that of its cause. @param {PlantEvent} event */
-function caveat({ initial, after_gap }) {
+/** Why nobody was paged, or why the event's time may not be that of its cause. @param {PlantEvent} event */
+function caveat({ initial, after_gap, silenced }) {
+  if (silenced) return SILENCED[silenced];
   if (initial) return "(already so at the first read)";
   return after_gap && "(happened while out of contact)";
 }
@@ -76,6 +81,14 @@ export const withEachTieOnce = (events, { diagram }) =>
       other.kind === "state" && other.device === device && other.point === key && other.to === event.to &&
       Math.abs(Date.parse(other.time) - Date.parse(event.time)) < SAME_MOVE_MS)));
 
+/** A trip's notes are in its record. @param {PlantEvent} event */
+function notesLink(event) {
+  const id = event.kind === "accepted" || event.kind === "note" ? event.event : event.id;
+  return visitor().has_users && event.record === undefined &&
+    html("a.muted", { href: href("event", { id: String(id) }) }, "Notes");
+}
+
 /** Newest first. @type {(events: PlantEvent[], plant: Plant, otherwise?: string) => Element} */
 export const eventList = (events, plant, otherwise = "No events.") =>
-  list(events.toReversed().map((event) => eventRow(event, plant, moment(event.time, plant.now))), otherwise);
+  list(events.toReversed().map((event) =>
+    eventRow(event, plant, moment(event.time, plant.now), notesLink(event))), otherwise);

@@ -4,6 +4,7 @@ import * as annunciator from "../annunciator.js";
 import { html } from "../dom.js";
 import { duration, moment } from "../format.js";
 import { href } from "../route.js";
+import { account } from "../session.js";
 import { blockedNotice, toneSwitch } from "../tone.js";
 import { badge, prose } from "./common.js";
 
@@ -43,7 +44,7 @@ export function frame(plant, view, content) {
         html("h1", {}, html("img", { src: "icon.svg", alt: "sgd" }), health.site),
         html("nav", {}, tabs),
         html("p.pulse", {}, live ? `Live · ${moment(now, now)}` : badge("major", `Stale for ${duration(silence)}`)),
-        toneSwitch()),
+        toneSwitch(), account()),
       html("div.alerts", { role: "alert" }, annunciator.banner(plant), lost, problems, blockedNotice())),
     html("main", { id: view, class: !live && "stale", tabindex: -1 }, content),
     html("footer.zone", {}, `Times are those of the site: ${health.time_zone ?? zone.name}.`),

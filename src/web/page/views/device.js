@@ -1,5 +1,6 @@
 // One device: a summary, its alarms, every point and its trends.
 
+import { maintain } from "../actions.js";
 import * as api from "../api.js";
 import { html } from "../dom.js";
 import { quantity } from "../format.js";
@@ -8,6 +9,7 @@ import { essentials, POWER } from "../parts/card.js";
 import { empty, facts, panel, pointValue } from "../parts/common.js";
 import { everyDevice } from "../parts/paging.js";
 import { liveTimeline, plots, trendPlot } from "../parts/plot.js";
+import { eventPanel } from "../parts/responses.js";
 import { quantities } from "../quantities.js";
 import { href } from "../route.js";
 import { found } from "../search.js";
@@ -62,12 +64,12 @@ function trendPlots(name, meta, now) {
   return plots(quantities(limited, read).map((each) => trendPlot(each, read, liveTimeline(trends.span(now)))));
 }
 
-/** @param {string} device */
-const pastOf = (device) => html("div.tools", {},
+/** @type {(device: string, action?: Child) => Element} */
+const pastOf = (device, action) => html("div.tools", {},
   html("a", { href: href("events", { device }) }, "Its events"),
   html("a", { href: href("trips", { device }) }, "Its trips"),
   html("a", { href: href("history", { devices: device }) }, "Its history"),
-  html("a", { href: href("runs", { device }) }, "Its runs"));
+  html("a", { href: href("runs", { device }) }, "Its runs"), action);
 
 /** @type {(plant: Plant, name: string) => Element} */
 function absent(plant, name) {
@@ -84,8 +86,12 @@ export function device(parameters, plant) {
   if (!brief) return absent(plant, name);
   const [device, described] = [trends.inFull(plant, brief), api.meta(name)];
   const meta = described.found;
+  const inMaintenance = plant.health.silences.some((silence) => silence.device === name && !silence.alarm);
+  const tools = pastOf(name, device.kind !== "busbar" && !inMaintenance && maintain(name));
+  const head = panel(name, tools, meta ? facts(summary(device, meta)) : empty(api.excuse(described)));
+  const event = parameters.get("event");
   return [
-    panel(name, pastOf(name), meta ? facts(summary(device, meta)) : empty(api.excuse(described))),
+    event ? html("div.stack", {}, eventPanel(event, plant), head) : head,
     alarmPanel(plant, name, ALARMS_SHOWN),
     meta && points(plant, device, meta, parameters.get("search") ?? ""),
     meta && panel("Trends", null, trendPlots(name, meta, plant.now)),

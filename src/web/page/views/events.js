@@ -10,7 +10,10 @@ import { lossNotice } from "../parts/losses.js";
 import { deviceMenu, download, pager, rowsOf } from "../parts/paging.js";
 
 const PAGE = 100;
-const KINDS = ["alarm", "unconfirmed", "fault_code", "failed_start", "link", "state", "latch", "command", "data_loss"];
+const KINDS = [
+  "alarm", "unconfirmed", "fault_code", "failed_start", "link", "state", "latch", "command", "data_loss",
+  "accepted", "note", "shelved", "maintenance",
+];
 
 /** @type {View} */
 export function events(parameters, plant) {

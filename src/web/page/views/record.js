@@ -8,6 +8,7 @@ import { badge, deviceLink, empty, line, list, panel } from "../parts/common.js"
 import { replayedDiagram } from "../parts/diagram.js";
 import { eventRow, withEachTieOnce } from "../parts/event-list.js";
 import { plots } from "../parts/plot.js";
+import { responses } from "../parts/responses.js";
 import { samplePlot } from "../parts/sample-plot.js";
 import { quantities, shows } from "../quantities.js";
 import { seriesOf } from "../series.js";
@@ -103,6 +104,7 @@ export function record(parameters, plant) {
   const { event, device, time, complete, summary, samples, events } = answer.found;
   const trip = Date.parse(time);
   const cause = events.find(({ id }) => id === event);
+  const latest = events.findLast(({ record }) => record === cause?.record && record !== undefined);
   const span = spanOf(trip, samples);
   const warnings = events
     .filter((other) => other.device === device && other.kind === "alarm" && other.severity === "warning")
@@ -118,6 +120,7 @@ export function record(parameters, plant) {
         deviceLink(device), html("strong", {}, cause?.text), html("time", { datetime: time }, moment(time)),
         !complete && html("span.muted", {}, "Still recording…"))),
       html("p.summary", {}, summary),
+      latest && responses(latest, plant),
       replayedDiagram(answer.found, trip + cursor, plant),
       html("div", {},
         recordPlots(answer.found, { span, ticks: ticksBefore(trip, span), trip, cursor: trip + cursor, warnings }),

@@ -3,10 +3,11 @@
 import { fetched, query } from "../api.js";
 import { html } from "../dom.js";
 import { moment } from "../format.js";
-import { list, panel } from "../parts/common.js";
+import { line, list, panel } from "../parts/common.js";
 import { eventRow } from "../parts/event-list.js";
 import { lossNotice } from "../parts/losses.js";
 import { deviceMenu, pager, rowsOf } from "../parts/paging.js";
+import { responseText } from "../parts/responses.js";
 
 const PAGE = 20;
 
@@ -25,7 +26,8 @@ export function trips(parameters, plant) {
   /** @param {Trip} trip */
   const row = (trip) => eventRow(trip, plant, moment(trip.time, plant.now),
     html(trip.state === "over" ? "span.muted" : "b", {}, STATES[trip.state]),
-    html("span.gist", {}, trip.summary));
+    html("span.gist", {}, trip.summary),
+    trip.responses.map((response) => html("span.gist", {}, line(responseText(response)))));
   return panel("Trips and shutdowns", deviceMenu(plant, device),
     lossNotice(["events", "trip_records"]),
     rowsOf(answer, (found) => list(found.toReversed().map(row), "The journal has no trip.")),
