@@ -125,6 +125,7 @@ impl Config {
         for device in buses.iter_mut().flat_map(|bus| &mut bus.devices) {
             upkeep::add_limits(device).with_context(|| format!("device {}", device.name))?;
         }
+        modbus_server::read_every_mirrored_word(&mut buses)?;
         let devices = || buses.iter().flat_map(|bus| &bus.devices).chain(&busbars);
         let ports = |section| modbus_server::check(section, &buses, &surroundings.folder);
         let modbus_server =

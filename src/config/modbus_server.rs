@@ -2,12 +2,14 @@
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 
 use super::file::one_or_more;
 use super::{AllowFrom, BusConfig, DeviceConfig, Line, Link, Parity, Route, RouteOptions, Rts};
+use crate::profile::Profile;
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -87,6 +89,22 @@ fn link(text: &str, buses: &[BusConfig], folder: &Path) -> Result<Link> {
         "{link} is the link of a bus; the server needs a port of its own"
     );
     Ok(link)
+}
+
+/// Has the whole map of each mirrored device read.
+pub(super) fn read_every_mirrored_word(buses: &mut [BusConfig]) -> Result<()> {
+    let mut whole: Vec<Arc<Profile>> = Vec::new();
+    let devices = buses.iter_mut().flat_map(|bus| &mut bus.devices);
+    for DeviceConfig { profile, .. } in devices.filter(|device| device.units.mirror_as.is_some()) {
+        match whole.iter().find(|known| *known == profile && known.path == profile.path) {
+            Some(known) => *profile = known.clone(),
+            None => {
+                *profile = profile.with_every_word()?.into();
+                whole.push(profile.clone());
+            }
+        }
+    }
+    Ok(())
 }
 
 /// No unit id may stand for two things.

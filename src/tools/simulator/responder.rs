@@ -13,7 +13,8 @@ use crate::config::Line;
 use crate::model::Span;
 use crate::profile::Write;
 use crate::source::modbus::frame::{
-    EXCEPTION, Frame, Framing, READ, RTU_REQUEST_LEN, WRITE_COIL, WRITE_REGISTER, request_pdu, span_asked,
+    EXCEPTION, Frame, Framing, READ, RTU_REQUEST_LEN, WRITE_COIL, WRITE_REGISTER, data_of, request_pdu,
+    span_asked,
 };
 
 /// A paced reply arrives in pieces of this many bytes, as through a UART's buffer.
@@ -168,11 +169,5 @@ fn read(set: &Genset, mut span: Span, faults: &Faults) -> Result<Vec<u8>, Except
         return Err(ExceptionCode::IllegalDataAddress);
     }
     span.end = hit(&faults.short).map_or(span.end, |missing| missing.start);
-    let words = controller.words(span);
-    let pack = |bits: &[u16]| bits.iter().rev().fold(0, |byte, bit| (byte << 1) | u8::from(*bit != 0));
-    Ok(if span.table().holds_bits() {
-        words.chunks(8).map(pack).collect()
-    } else {
-        words.iter().flat_map(|word| word.to_be_bytes()).collect()
-    })
+    Ok(data_of(span.table(), &controller.words(span)))
 }
