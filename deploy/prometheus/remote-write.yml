@@ -18,6 +18,6 @@ alerting:
         - targets: ["alertmanager:9093"]
 
 remote_write:
-  - url: http://central:8428/api/v1/write # VictoriaMetrics
-    # Across a network that you do not trust, use https and:
-    # basic_auth: { username: yard, password_file: /etc/prometheus/central-password }
+  # This is sgd-vmagent.service, which has the central store's address. Prometheus could write there itself, but it
+  # gives up what it has not sent when it restarts, and after about two hours.
+  - url: http://127.0.0.1:8429/api/v1/write

@@ -1,7 +1,7 @@
-"""Every site, a row each."""
+"""Every site and every busbar, a row each."""
 
 from dashboard import Dashboard
-from panels import CRITICAL, IDLE, UNKNOWN, WARNING, Table, Timeline
+from panels import CRITICAL, IDLE, NOT_KNOWN, UNKNOWN, WARNING, Table, Timeline
 from promql import BLIND, IN_TRIP, SETS, STEP, by_site, first, in_step, remembered
 
 REPORTS = {0: ("Reporting", IDLE), 1: ("Silent", CRITICAL)}
@@ -15,6 +15,25 @@ def count(metric: str, matcher: str) -> str:
     found = by_site("sgd_device_info", lambda sites: f"{metric}{{{sites}, {matcher}}} == 1", "device")
     return first(found, "0 * group by (site) (sgd_build_info)")
 
+
+def with_site(info: str, metric: str, *matchers: str, shared: str = "job, instance") -> str:
+    """The metric's series with the `site` that `info` has, unless a central store has already given them theirs."""
+    labelled, unlabelled = (f"{metric}{{{', '.join([sites, *matchers])}}}" for sites in ('site!=""', 'site=""'))
+    joined = f"{unlabelled} * on ({shared}) group_left (site) topk by ({shared}) (1, {info})"
+    return f"(({labelled} and on (site, {shared}) {info}) or {joined})"
+
+
+def of_busbars(metric: str, *matchers: str) -> str:
+    return f"max by (site, busbar) ({as_busbar(with_site(BUSBARS, metric, *matchers, shared='job, instance, device'))})"
+
+
+def as_busbar(query: str) -> str:
+    return f'label_replace({query}, "busbar", "$1", "device", "(.*)")'
+
+
+BUSBARS = 'sgd_device_info{kind="busbar"}'
+LIVE = 'point="bus.live"'
+PAGES = with_site("sgd_build_info", "sgd_page_info")
 
 FLEET = Dashboard(
     "sgd-fleet",
@@ -40,6 +59,30 @@ FLEET = Dashboard(
                 width=24,
                 height=10,
                 empty="No site reports",
+            ),
+            Table(
+                "Busbars",
+                "The firm reserve is what would be left if the largest set tripped.",
+                "watt",
+                {
+                    "Load": of_busbars("sgd_active_power_watts"),
+                    "Firm reserve": of_busbars("sgd_firm_reserve_watts"),
+                    "State": first(
+                        f"2 - 2 * {of_busbars('sgd_flag', LIVE)}", f"group by (site, busbar) ({as_busbar(BUSBARS)})"
+                    ),
+                },
+                labels=["site", "busbar"],
+                states={"State": {0: ("Live", IDLE), 1: (NOT_KNOWN, UNKNOWN), 2: ("Dead", CRITICAL)}},
+                empty="No busbars",
+            ),
+            Table(
+                "Each site's own page",
+                "A site is listed if its config has http.public_url.",
+                "none",
+                {"Reporting": f'group by (site, page) (label_replace({PAGES}, "page", "$1", "url", "(.*)"))'},
+                labels=["site", "page"],
+                states={"Reporting": {1: ("Yes", IDLE)}},
+                empty="No site has http.public_url",
             ),
             Timeline(
                 "Who reports",

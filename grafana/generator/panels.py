@@ -224,6 +224,9 @@ class Table(Panel):
         if "site" in self.labels:
             url = "/d/sgd-plant?var-site=${__value.raw:percentencode}"
             found.append(override("Site", {"links": [link("Show this plant", url)]}))
+        if "page" in self.labels:
+            page = {"title": "Open the site's own page", "url": "${__value.raw}/", "targetBlank": True}
+            found.append(override("Page", {"links": [page]}))
         return found
 
     def transformations(self) -> list[Json]:

@@ -190,7 +190,10 @@ def test_without_sgd_nothing_looks_normal(plant, later):
 def test_the_other_site_is_untouched(plant):
     seen = panels(plant, "sgd-plant", plant.troubled, site=OTHER_SITE)
     assert (stat(seen["Tripped"]), seen["Active alarms"]) == (("0", "text"), "No alarms")
-    sites = plant.viewer.open(address("sgd-fleet", plant.troubled))["panels"]["Sites"]
+    fleet = plant.viewer.open(address("sgd-fleet", plant.troubled))["panels"]
+    assert [row[:2] for row in rows(fleet["Busbars"], "Site", "Busbar")] == [(OTHER_SITE, "main"), (SITE, "main")]
+    assert all(row["Load"]["text"].endswith("W") for row in fleet["Busbars"])
+    sites = fleet["Sites"]
     assert rows(sites, "Site", "Sets", "Offline or stalled", "Tripped") == [
         (OTHER_SITE, "3", "0", "0", "text"),
         (SITE, "3", "1", "1", "red"),
