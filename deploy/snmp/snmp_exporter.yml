@@ -158,7 +158,7 @@ modules:
           - {labels: [sgdDeviceIndex], labelname: device, oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.2.1.2, type: DisplayString}
       - name: sgdGenVoltageAb
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.30
-        type: gauge
+        type: DisplayString
         help: "Gen voltage A-B, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -166,7 +166,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenVoltageBc
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.32
-        type: gauge
+        type: DisplayString
         help: "Gen voltage B-C, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -174,7 +174,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenVoltageCa
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.34
-        type: gauge
+        type: DisplayString
         help: "Gen voltage C-A, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -182,7 +182,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenVoltageA
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.36
-        type: gauge
+        type: DisplayString
         help: "Gen voltage A, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -190,7 +190,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenVoltageB
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.38
-        type: gauge
+        type: DisplayString
         help: "Gen voltage B, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -198,7 +198,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenVoltageC
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.40
-        type: gauge
+        type: DisplayString
         help: "Gen voltage C, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -206,7 +206,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenCurrentA
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.42
-        type: gauge
+        type: DisplayString
         help: "Gen current A, in A"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -214,7 +214,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenCurrentB
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.44
-        type: gauge
+        type: DisplayString
         help: "Gen current B, in A"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -222,7 +222,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenCurrentC
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.46
-        type: gauge
+        type: DisplayString
         help: "Gen current C, in A"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -230,7 +230,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenFrequency
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.48
-        type: gauge
+        type: DisplayString
         help: "Gen frequency, in Hz"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -238,7 +238,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-2'}]}
       - name: sgdGenActivePowerTotal
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.50
-        type: gauge
+        type: DisplayString
         help: "Gen active power, in kW"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -246,7 +246,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenReactivePowerTotal
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.52
-        type: gauge
+        type: DisplayString
         help: "Gen reactive power, in kvar"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -254,7 +254,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenApparentPowerTotal
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.54
-        type: gauge
+        type: DisplayString
         help: "Gen apparent power, in kVA"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -262,7 +262,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdGenPowerFactorAverage
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.56
-        type: gauge
+        type: DisplayString
         help: "Gen power factor"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -270,7 +270,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-3'}]}
       - name: sgdGenLoad
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.58
-        type: gauge
+        type: DisplayString
         help: "Gen load, in %"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -285,7 +285,7 @@ modules:
           - {labels: [sgdDeviceIndex], labelname: device, oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.2.1.2, type: DisplayString}
       - name: sgdEngineCoolantTemperature
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.62
-        type: gauge
+        type: DisplayString
         help: "Coolant temperature, in °C"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -300,7 +300,7 @@ modules:
           - {labels: [sgdDeviceIndex], labelname: device, oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.2.1.2, type: DisplayString}
       - name: sgdEngineOilTemperature
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.66
-        type: gauge
+        type: DisplayString
         help: "Oil temperature, in °C"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -308,7 +308,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdFuelLevel
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.68
-        type: gauge
+        type: DisplayString
         help: "Fuel level, in %"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -316,7 +316,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdBatteryVoltage
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.70
-        type: gauge
+        type: DisplayString
         help: "Battery voltage, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -324,7 +324,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-2'}]}
       - name: sgdChargerVoltage
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.72
-        type: gauge
+        type: DisplayString
         help: "Charger (D+) voltage, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -332,7 +332,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-2'}]}
       - name: sgdControllerSupplyVoltage
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.74
-        type: gauge
+        type: DisplayString
         help: "Controller supply voltage, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -340,7 +340,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-2'}]}
       - name: sgdMainsVoltageAb
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.76
-        type: gauge
+        type: DisplayString
         help: "Mains voltage A-B, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -348,7 +348,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdMainsVoltageBc
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.78
-        type: gauge
+        type: DisplayString
         help: "Mains voltage B-C, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -356,7 +356,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdMainsVoltageCa
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.80
-        type: gauge
+        type: DisplayString
         help: "Mains voltage C-A, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -364,7 +364,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdMainsFrequency
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.82
-        type: gauge
+        type: DisplayString
         help: "Mains frequency, in Hz"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -372,7 +372,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-2'}]}
       - name: sgdMainsActivePowerTotal
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.84
-        type: gauge
+        type: DisplayString
         help: "Mains active power, in kW"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -380,7 +380,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdBusVoltageAb
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.86
-        type: gauge
+        type: DisplayString
         help: "Bus voltage A-B, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -388,7 +388,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdBusFrequency
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.88
-        type: gauge
+        type: DisplayString
         help: "Bus frequency, in Hz"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -396,7 +396,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-2'}]}
       - name: sgdBusActivePowerTotal
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.90
-        type: gauge
+        type: DisplayString
         help: "Bus active power, in kW"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -411,7 +411,7 @@ modules:
           - {labels: [sgdDeviceIndex], labelname: device, oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.2.1.2, type: DisplayString}
       - name: sgdBusCapacity
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.94
-        type: gauge
+        type: DisplayString
         help: "Bus capacity, in kW"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -419,7 +419,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdBusSparePower
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.96
-        type: gauge
+        type: DisplayString
         help: "Bus spare power, in kW"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -427,7 +427,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdBusFirmReserve
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.98
-        type: gauge
+        type: DisplayString
         help: "Firm reserve, in kW"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -470,7 +470,7 @@ modules:
           - {labels: [sgdDeviceIndex], labelname: device, oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.2.1.2, type: DisplayString}
       - name: sgdMeterVoltageAb
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.140
-        type: gauge
+        type: DisplayString
         help: "Meter voltage A-B, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -478,7 +478,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdMeterVoltageBc
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.142
-        type: gauge
+        type: DisplayString
         help: "Meter voltage B-C, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -486,7 +486,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdMeterVoltageCa
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.144
-        type: gauge
+        type: DisplayString
         help: "Meter voltage C-A, in V"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -494,7 +494,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdMeterCurrentA
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.146
-        type: gauge
+        type: DisplayString
         help: "Meter current A, in A"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -502,7 +502,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdMeterCurrentB
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.148
-        type: gauge
+        type: DisplayString
         help: "Meter current B, in A"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -510,7 +510,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdMeterCurrentC
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.150
-        type: gauge
+        type: DisplayString
         help: "Meter current C, in A"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -518,7 +518,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdMeterFrequency
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.152
-        type: gauge
+        type: DisplayString
         help: "Meter frequency, in Hz"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -526,7 +526,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-2'}]}
       - name: sgdMeterActivePowerTotal
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.154
-        type: gauge
+        type: DisplayString
         help: "Meter active power, in kW"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -534,7 +534,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdMeterReactivePowerTotal
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.156
-        type: gauge
+        type: DisplayString
         help: "Meter reactive power, in kvar"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
@@ -542,7 +542,7 @@ modules:
         regex_extracts: {'': [{regex: '^(.*)$', value: '${1}e-1'}]}
       - name: sgdMeterPowerFactorAverage
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.158
-        type: gauge
+        type: DisplayString
         help: "Meter power factor"
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:

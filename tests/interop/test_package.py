@@ -89,6 +89,7 @@ def test_every_subcommand_has_a_man_page_and_completions(tree: Path) -> None:
         ("systemd/examples", "examples/systemd"),
         ("config/profiles", "examples/profiles"),
         ("deploy/prometheus", "examples/prometheus"),
+        ("deploy/snmp", "examples/snmp"),
         ("grafana/dashboards", "examples/grafana/dashboards"),
         ("grafana/provisioning", "examples/grafana/provisioning"),
     ],

@@ -36,10 +36,16 @@ fn metric(group: &Group, object: &Object, root: &MibRoot) -> Vec<String> {
         let codes = (*first..).zip(names).map(|(code, name)| format!("{code} {name}"));
         help += &format!(": {}", Vec::from_iter(codes).join(", "));
     }
+    // Debian 12's release has no `scale`. Every release can put a number together from the text of another.
+    let (kind, decimals) = match object.syntax {
+        Syntax::Counter(_) => ("counter", None),
+        Syntax::Fixed(decimals @ 1..) => ("DisplayString", Some(decimals)),
+        _ => ("gauge", None),
+    };
     let mut lines = vec![
         format!("- name: {}", object.name),
         format!("  oid: {}", group.oid_of(object, root)),
-        format!("  type: {}", if let Syntax::Counter(_) = object.syntax { "counter" } else { "gauge" }),
+        format!("  type: {kind}"),
         format!("  help: {}", json(&help)),
     ];
     if !group.index.is_empty() {
@@ -48,8 +54,7 @@ fn metric(group: &Group, object: &Object, root: &MibRoot) -> Vec<String> {
         lines.push("  lookups:".into());
         lines.extend(lookups(group, root));
     }
-    if let Syntax::Fixed(decimals @ 1..) = object.syntax {
-        // Debian 12's release has no `scale`.
+    if let Some(decimals) = decimals {
         lines.push(format!("  regex_extracts: {{'': [{{regex: '^(.*)$', value: '${{1}}e-{decimals}'}}]}}"));
     }
     lines
