@@ -14,8 +14,8 @@ use crate::input::brief;
 use crate::model::now;
 use crate::model::symptom::BUS_CONTROLLERS;
 use crate::profile::Protocol;
+use crate::source::can::ROUND;
 use crate::source::modbus::plan::{Forecast, Planner, Tier};
-use crate::source::smartgen_can::ROUND;
 
 #[derive(Debug, clap::Args)]
 pub struct CheckArgs {

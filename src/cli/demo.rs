@@ -93,7 +93,13 @@ fn segments(folder: &Path) -> Result<Vec<Segment>> {
         .context("cannot make a pipe")?;
     let segment = |outlet: &str, models: &[&str]| {
         let models = models.iter().map(|model| built_in(model)).collect::<Result<_>>()?;
-        Ok(Segment { outlet: outlet.parse()?, models, line: None, turnaround: Duration::from_millis(2) })
+        Ok(Segment {
+            outlet: outlet.parse()?,
+            models,
+            engines: Vec::new(),
+            line: None,
+            turnaround: Duration::from_millis(2),
+        })
     };
     [
         segment("tcp://127.0.0.1:0", &["hpm6", "hpm6"]),

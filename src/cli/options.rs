@@ -7,7 +7,9 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 
 use super::remark;
-use crate::config::{BusConfig, DeviceConfig, Line, Link, Parity, PartialConfig, RouteOptions, Rts};
+use crate::config::{
+    BusConfig, DeviceConfig, Line, Link, Parity, PartialConfig, Registration, RouteOptions, Rts,
+};
 use crate::input::Interval;
 use crate::plant::Bus;
 use crate::profile;
@@ -73,6 +75,9 @@ pub struct BusOptions {
     /// What a modem that dials in must open with
     #[arg(long, value_name = "TEXT")]
     registration: Option<String>,
+    /// The same in hexadecimal, such as "9C A5 25"
+    #[arg(long, value_name = "BYTES")]
+    registration_hex: Option<String>,
     /// The addresses or networks from which a modem may dial in
     #[arg(long, value_delimiter = ',', value_name = "NETWORK")]
     allow_from: Option<Vec<String>>,
@@ -109,7 +114,9 @@ impl BusOptions {
         let mut bus = BusConfig::new(link.clone(), self.line.line()?);
         bus.timeout = self.timeout.map_or(bus.timeout, |timeout| timeout.0);
         ensure!((10..=60_000).contains(&bus.timeout.as_millis()), "--timeout must be from 10ms to 60s");
-        let registration = self.registration.clone().map(Into::into);
+        let [text, hex] =
+            [&self.registration, &self.registration_hex].map(|given| given.clone().map(Into::into));
+        let registration = Registration::given(text.as_ref(), hex.as_ref())?;
         bus.options =
             RouteOptions::given(&[link], self.silence, self.rts, registration, self.allow_from.as_deref())?;
         if let Some(endpoint) = link.listens_at() {

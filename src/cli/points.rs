@@ -60,12 +60,21 @@ pub fn run(args: &PointsArgs) -> Result<()> {
     if args.alarms {
         let rows = profile.fields.iter().flat_map(|field| {
             field.names.iter().map(|(bit, name)| {
-                [field.class.to_string(), name.id.to_string(), bit.to_string(), name.text.to_string()]
+                [
+                    field.class.to_string(),
+                    name.id.to_string(),
+                    profile.place_in_group(bit.word()).unwrap_or_else(|| bit.to_string()),
+                    name.text.to_string(),
+                ]
             })
         });
         return list(args, ["class", "alarm", "at", "text"], rows);
     }
-    list(args, ["key", "kind", "unit", "at", "tier", "metric", "text"], profile.points.values().map(row))
+    list(
+        args,
+        ["key", "kind", "unit", "at", "tier", "metric", "text"],
+        profile.points.values().map(|point| row(&profile, point)),
+    )
 }
 
 fn summary(profile: &Profile) -> [String; 8] {
@@ -86,7 +95,7 @@ fn summary(profile: &Profile) -> [String; 8] {
     ]
 }
 
-fn row(point: &Point) -> [String; 7] {
+fn row(profile: &Profile, point: &Point) -> [String; 7] {
     let measurement = &point.measurement;
     let metric = measurement.series.as_ref().map(|series| {
         let labels: Vec<String> =
@@ -101,7 +110,7 @@ fn row(point: &Point) -> [String; 7] {
         measurement.key.to_string(),
         measurement.kind.to_string(),
         measurement.unit.clone().unwrap_or_default(),
-        point.position(),
+        profile.position(point),
         if point.core { "core" } else { "rest" }.into(),
         metric.unwrap_or_default(),
         measurement.text.to_string(),

@@ -27,7 +27,7 @@ pub struct SimulateArgs {
     /// Where the CAN models broadcast: can:INTERFACE or candump:FILE
     #[arg(long, value_name = "LINK")]
     can: Option<Link>,
-    /// The models, in order of address, each with an optional count
+    /// The models, in order of address, each with an optional count. hmc6+j1939 is a controller and its engine's ECU
     #[arg(long, value_delimiter = ',', default_value = "hpm6:2,hmc6,hgm9420", value_name = "MODEL[:COUNT]")]
     devices: Vec<String>,
     /// Repeat the Modbus devices on this many buses, on rising ports
@@ -97,16 +97,27 @@ pub async fn run(args: &SimulateArgs) -> Result<()> {
 }
 
 fn segments(args: &SimulateArgs) -> Result<Vec<Segment>> {
-    let mut models: Vec<Arc<Profile>> = Vec::new();
+    let mut models: Vec<(Arc<Profile>, Option<Arc<Profile>>)> = Vec::new();
     for entry in &args.devices {
         let (model, count) = entry.split_once(':').unwrap_or((entry, "1"));
         let count: u8 =
             count.parse().ok().with_context(|| format!("{entry:?} needs a count up to 255, as in hpm6:8"))?;
-        models.extend(std::iter::repeat_n(profile::find(model, Path::new(""))?, count.into()));
+        let find = |model| profile::find(model, Path::new(""));
+        let joined = model.split_once('+').filter(|_| !Path::new(model).exists());
+        let (model, ecu) = joined.map_or((model, None), |(model, ecu)| (model, Some(ecu)));
+        let (model, ecu) = (find(model)?, ecu.map(find).transpose()?);
+        ecu.iter().try_for_each(|ecu| model.with_engine(ecu).map(drop).with_context(|| entry.clone()))?;
+        models.extend(std::iter::repeat_n((model, ecu), count.into()));
     }
     let (can, modbus): (Vec<_>, Vec<_>) =
-        models.into_iter().partition(|profile| profile.protocol == Protocol::Can);
-    ensure!(can.is_empty() == args.can.is_none(), "--can and a CAN model in --devices go together");
+        models.into_iter().partition(|(profile, _)| profile.protocol == Protocol::Can);
+    let in_order = (0..args.buses).flat_map(|_| &modbus).chain(&can).enumerate();
+    let engines = Vec::from_iter(in_order.filter_map(|(place, (_, ecu))| Some((place, ecu.clone()?))));
+    let [can, modbus] = [can, modbus].map(|sets| Vec::from_iter(sets.into_iter().map(|(model, _)| model)));
+    ensure!(
+        (can.is_empty() && engines.is_empty()) == args.can.is_none(),
+        "--can and a CAN model in --devices go together"
+    );
     ensure!(modbus.len() * usize::from(args.buses) <= 10_000, "at most 10000 devices can be simulated");
 
     let line = args.line.line()?.or_else(|| matches!(args.listen, Outlet::Pty(_)).then(Line::default));
@@ -120,11 +131,12 @@ fn segments(args: &SimulateArgs) -> Result<Vec<Segment>> {
             Some(at) => at.port = at.port.checked_add(number).context("the ports go past 65535")?,
             None => ensure!(number == 0, "--buses needs a network link"),
         }
-        segments.push(Segment { outlet, models: modbus.clone(), line, turnaround });
+        segments.push(Segment { outlet, models: modbus.clone(), engines: Vec::new(), line, turnaround });
     }
     segments.extend(args.can.clone().map(|link| Segment {
         outlet: Outlet::Link(link),
         models: can,
+        engines,
         line: None,
         turnaround,
     }));

@@ -8,7 +8,9 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::file::{BusSection, DeviceSection};
-use super::{DeviceConfig, Line, Link, Route, RouteOptions, Units, bounded, topic_level, upkeep};
+use super::{
+    DeviceConfig, Line, Link, Registration, Route, RouteOptions, Units, bounded, topic_level, upkeep,
+};
 use crate::input::{brief, printable, unknown};
 use crate::model::{Name, Side};
 use crate::profile::{self, Profile, Protocol};
@@ -77,8 +79,9 @@ impl BusConfig {
 
 pub fn check_all(sections: &[BusSection], folder: &Path) -> Result<Vec<BusConfig>> {
     ensure!(!sections.is_empty(), "there is no [[bus]]");
+    let devices = sections.iter().flat_map(|section| &section.device).collect();
     let mut checker =
-        Checker { folder, profiles: HashMap::new(), names: HashSet::new(), links: HashMap::new() };
+        Checker { folder, devices, profiles: HashMap::new(), names: HashSet::new(), links: HashMap::new() };
     let bus = |(index, section)| checker.bus(section).with_context(|| format!("bus[{index}]"));
     sections.iter().enumerate().map(bus).collect()
 }
@@ -111,7 +114,8 @@ fn wiring(section: &BusSection, folder: &Path) -> Result<BusConfig> {
     let line = Line::given(section.baud, section.parity, section.stop_bits)?;
     ensure!(line.is_none() || is_modbus, "baud: {link} has no serial line to set");
     let timeout = bounded(section.timeout, BusConfig::DEFAULT_INTERVAL, "10ms", "60s").context("timeout")?;
-    let (registration, allow_from) = (section.registration.clone(), section.allow_from.as_deref());
+    let registration = Registration::given(section.registration.as_ref(), section.registration_hex.as_ref())?;
+    let allow_from = section.allow_from.as_deref();
     let options = RouteOptions::given(&links, section.silence, section.rts, registration, allow_from)?;
 
     // If one route carries RTU frames and the other Modbus TCP, the line settings are for the RTU one.
@@ -131,6 +135,7 @@ fn wiring(section: &BusSection, folder: &Path) -> Result<BusConfig> {
 /// What must be remembered from one bus to the next.
 struct Checker<'a> {
     folder: &'a Path,
+    devices: Vec<&'a DeviceSection>,
     profiles: HashMap<String, Arc<Profile>>,
     names: HashSet<Name>,
     links: HashMap<Link, Usage>,
@@ -199,14 +204,43 @@ impl Checker<'_> {
         }
     }
 
+    fn model(&mut self, model: &String) -> Result<Arc<Profile>> {
+        let profile =
+            self.profiles.get(model).cloned().map_or_else(|| profile::find(model, self.folder), Ok)?;
+        self.profiles.insert(model.clone(), profile.clone());
+        Ok(profile)
+    }
+
+    /// Its model's, but as a part of one set if `engine` joins it to another device.
+    fn profile_of(&mut self, section: &DeviceSection) -> Result<Arc<Profile>> {
+        let profile = self.model(&section.model).context("model")?;
+        let controller_of =
+            |ecu: &String| self.devices.iter().find(|device| device.engine.as_ref() == Some(ecu));
+        let Some(engine) = &section.engine else {
+            let Some(controller) = controller_of(&section.name).filter(|_| profile.is_j1939()) else {
+                return Ok(profile);
+            };
+            ensure!(
+                section.rated_power.is_none() && section.tank.is_none() && section.service.is_empty(),
+                "it is the engine of {}, so give `rated_power`, `tank` and `service` there",
+                printable(&controller.name)
+            );
+            return Ok(profile.as_engine_of(controller.name.as_str().into()).into());
+        };
+        if let Some(first) = controller_of(engine).filter(|first| first.name != section.name) {
+            bail!("engine: it is already that of {}", printable(&first.name));
+        }
+        let names = self.devices.iter().map(|device| &device.name);
+        let ecu = self.devices.iter().copied().find(|device| device.name == *engine);
+        let ecu = ecu.with_context(|| unknown("device", engine, names)).context("engine")?;
+        let joined = self.model(&ecu.model).and_then(|ecu| profile.with_engine(&ecu));
+        Ok(joined.context("engine")?.into())
+    }
+
     fn device(&mut self, section: &DeviceSection, link: &Link) -> Result<DeviceConfig> {
         let name = topic_level(&section.name).context("name")?;
         ensure!(self.names.insert(name.clone()), "name: another device is already called {name}, or was");
-        let profile = match self.profiles.get(&section.model) {
-            Some(profile) => profile.clone(),
-            None => profile::find(&section.model, self.folder).context("model")?,
-        };
-        self.profiles.insert(section.model.clone(), profile.clone());
+        let profile = self.profile_of(section)?;
         let mut device = DeviceConfig::new(name, profile, section.address, link)?;
         for old in &section.was {
             let old = topic_level(old).context("was")?;

@@ -131,8 +131,7 @@ impl DeviceConfig {
     pub fn alarm_text(&self, alarm: &Alarm) -> Name {
         let limit = || self.limits.iter().find(|limit| limit.alarm.id == alarm.id).map(|limit| &limit.text);
         let own = self.labels.get(&*alarm.id).or_else(limit).cloned();
-        own.or_else(|| self.profile.field(alarm.class)?.text_of(&alarm.id))
-            .unwrap_or_else(|| alarm.id.clone())
+        own.or_else(|| self.profile.alarm_text(alarm)).unwrap_or_else(|| alarm.id.clone())
     }
 
     /// The alarms that it can have with this id, the gravest first.
@@ -180,6 +179,9 @@ impl DeviceConfig {
             _ => bail!("{key:?} needs text in quotes, of at most 1000 bytes"),
         };
         let profile = &self.profile;
+        // An alarm that had no name when the label was written may have one now.
+        let named = profile.fields.iter().find_map(|field| field.id_at(field.bit_called(&key)?));
+        let key = named.map_or(key, |id| id.to_string());
         let keys = profile.points.keys().flat_map(|key| [&**key, key.split('.').next().unwrap_or(key)]);
         let ids = profile.fields.iter().flat_map(|field| field.names.values().map(|name| &*name.id));
         let names = keys.chain(ids);

@@ -193,6 +193,7 @@ pub struct BusSection {
     pub silence: Option<Interval>,
     pub rts: Option<Rts>,
     pub registration: Option<Secret>,
+    pub registration_hex: Option<Secret>,
     pub allow_from: Option<Vec<String>>,
     pub fallback: Option<String>,
     #[serde(default)]
@@ -207,6 +208,8 @@ pub struct DeviceSection {
     pub was: Vec<String>,
     pub model: String,
     pub address: i64,
+    /// The name of the device that is its engine's ECU.
+    pub engine: Option<String>,
     pub mirror_as: Option<i64>,
     pub serve_as: Option<i64>,
     pub request_gap: Option<Interval>,

@@ -83,7 +83,10 @@ impl LimitSection {
         let knows_engine =
             |place: &usize| self.only_while.is_none() || has(*place, RUNNING) || has(*place, SPEED);
         let Some(names) = &self.devices else {
-            let with_key: Vec<usize> = (0..devices.len()).filter(|place| has(*place, &self.key)).collect();
+            let mut with_key: Vec<usize> =
+                (0..devices.len()).filter(|place| has(*place, &self.key)).collect();
+            // A joined ECU's values are held against the limit as its controller's.
+            with_key.retain(|place| devices[*place].profile.engine_of.is_none());
             let keys = || BTreeSet::from_iter(devices.iter().flat_map(|device| device.profile.points.keys()));
             ensure!(!with_key.is_empty(), "key: no device has it: {}", unknown("point", &self.key, keys()));
             ensure!(

@@ -15,6 +15,7 @@ mod modbus_server;
 mod mqtt;
 mod notify;
 mod point_choice;
+mod registration;
 mod route;
 mod snmp;
 #[cfg(test)]
@@ -47,6 +48,7 @@ pub use self::notify::{
     Placeholder, SmsConfig, SmsEncoding, Topic, WebFormat, Webhook, is_full_host_name,
 };
 pub use self::point_choice::PointChoice;
+pub use self::registration::Registration;
 pub use self::route::{Route, RouteOptions, Rts};
 pub use self::snmp::{MibRoot, SnmpAgentConfig, SnmpConfig, SnmpLogin, SnmpUser, TrapConfig, row_index};
 use crate::input::{Interval, Secret, Size, read_secret, read_text};

@@ -6,11 +6,9 @@ use anyhow::{Context, Result, ensure};
 use ipnet::IpNet;
 use serde::Deserialize;
 
-use super::{AllowFrom, Line, Link, bounded};
-use crate::input::{Interval, Secret};
+use super::{AllowFrom, Line, Link, Registration, bounded};
+use crate::input::Interval;
 use crate::profile::Protocol;
-
-const LONGEST_REGISTRATION: usize = 256;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Route {
@@ -26,8 +24,8 @@ pub struct RouteOptions {
     /// The least quiet between two frames.
     pub silence: Duration,
     pub rts: Option<Rts>,
-    /// The text that a modem must send first when it dials in.
-    pub registration: Option<Secret>,
+    /// What a modem must send first when it dials in.
+    pub registration: Option<Registration>,
     /// The networks from which a modem may dial in, or a client may reach our server.
     pub allow_from: AllowFrom,
     /// How long to wait for the first call, if longer than for any connection.
@@ -60,7 +58,7 @@ impl RouteOptions {
         links: &[&Link],
         silence: Option<Interval>,
         rts: Option<Rts>,
-        registration: Option<Secret>,
+        registration: Option<Registration>,
         allow_from: Option<&[String]>,
     ) -> Result<Self> {
         let link = links[0];
@@ -72,12 +70,6 @@ impl RouteOptions {
         ensure!(rts.is_none() || links.iter().any(|link| link.is_serial()), "rts: {link} is no serial port");
         ensure!(registration.is_none() || listens, "registration: nobody dials in on {link}");
         ensure!(allow_from.is_none() || listens, "allow_from: nobody dials in on {link}");
-        ensure!(
-            registration
-                .as_ref()
-                .is_none_or(|text| (1..=LONGEST_REGISTRATION).contains(&text.reveal().len())),
-            "registration: it has 1 to {LONGEST_REGISTRATION} bytes"
-        );
         Ok(Self {
             silence: bounded(silence, Duration::ZERO, "0ms", "5s").context("silence")?,
             rts,
@@ -102,9 +94,9 @@ impl RouteOptions {
         let keys = [
             (!self.silence.is_zero()).then(|| format!("silence = \"{}ms\"\n", self.silence.as_millis())),
             self.rts.map(|rts| format!("rts = \"{rts}\"\n")),
-            self.registration
-                .as_ref()
-                .map(|_| "registration = \"\" # fill in what you gave --registration\n".into()),
+            self.registration.as_ref().map(|_| {
+                "registration = \"\" # fill in what you gave --registration, or use registration_hex\n".into()
+            }),
             (!networks.is_empty()).then(|| format!("allow_from = {networks:?}\n")),
         ];
         keys.into_iter().flatten().collect()

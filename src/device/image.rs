@@ -118,6 +118,10 @@ impl Image {
         self.reads.iter_mut().for_each(|read| read.expires = None);
     }
 
+    pub fn was_ever_read(&self, span: Span) -> bool {
+        self.reads_of(span).all(|read| read.is_some())
+    }
+
     /// Whether every word of `span` has been read since the last gap.
     pub fn is_followed(&self, span: Span) -> bool {
         self.reads_of(span).all(|read| read.is_some_and(|read| read.expires.is_some()))

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::snapshot::Snapshot;
-use crate::model::{Block, Moment, Sample, Span, Values};
-use crate::profile::Profile;
+use crate::model::{Block, Moment, Name, Sample, Span, Value, Values};
+use crate::profile::{Point, Profile};
 
 /// A trip record's minute, and time for the journal to fetch it.
 const KEPT: Duration = Duration::from_secs(65);
@@ -70,29 +70,38 @@ impl LastMinute {
     ) -> Vec<Sample> {
         let profile = &*snapshot.profile;
         let mut samples: Vec<(Instant, Sample)> = Vec::new();
-        let mut image = vec![0; profile.size()];
+        let mut image = vec![0; profile.image_words().last().map_or(0, |span| span.end)];
+        // The points for which the controller has last had a value of its own, so that the ECU's is not wanted.
+        let mut has_own = vec![false; profile.points.len()];
         let mut words = self.words.iter();
         for entry in &self.reads {
             let addresses = entry.recorded_spans(profile).flat_map(Span::range);
             addresses.zip(&mut words).for_each(|(address, word)| image[address] = *word);
             let (instant, time) = (entry.at.instant, clock.stamp(entry.at));
+            let read = Span::new(entry.start as usize, entry.len.into());
+            let image = Block { start: 0, words: &image };
+            let value_of = |point: &Point| {
+                (point.recorded && read.covers(point.span) && snapshot.exists(point)).then_some(())?;
+                point.decode(image).filter(|value| snapshot.is_possible(point, value))
+            };
+            for index in profile.engine.iter().flat_map(|engine| engine.stand_ins.keys()) {
+                has_own[*index] =
+                    value_of(&profile.points[*index]).map_or(has_own[*index], |own| own != Value::Null);
+            }
             if Some(instant) <= after || instant > until {
                 continue;
             }
-            let read = Span::new(entry.start as usize, entry.len.into());
-            let points = profile
-                .points
-                .values()
-                .filter(|point| point.recorded && read.covers(point.span) && snapshot.exists(point));
-            let image = Block { start: 0, words: &image };
-            let values: Values = points
-                .filter_map(|point| {
-                    Some((
-                        point.key().clone(),
-                        point.decode(image).filter(|value| snapshot.is_possible(point, value))?,
-                    ))
-                })
-                .collect();
+            let shown = |(index, (key, point)): (usize, (&Name, &Point))| {
+                let value = match profile.stand_in(index).filter(|_| !has_own[index]) {
+                    Some(stand_in) => value_of(stand_in).filter(|value| *value != Value::Null),
+                    None => value_of(point),
+                };
+                Some((key.clone(), value?))
+            };
+            let values: Values = profile.points.iter().enumerate().filter_map(shown).collect();
+            if values.is_empty() {
+                continue;
+            }
             match samples.last_mut() {
                 Some((began, last))
                     if instant - *began < TOGETHER

@@ -7,6 +7,7 @@ use super::alarm::{Attention, Detector};
 use super::belief::{Belief, Doubt, Rejection, Verdict};
 use super::busbar::Figures;
 use super::counter::Counter;
+use super::ecu::{Broadcast, EcuWatch};
 use super::identity::{Answer, Decision, Identity};
 use super::image::Difference;
 use super::last_minute::LastMinute;
@@ -25,6 +26,8 @@ pub enum Input<'a> {
     Reply { block: Block<'a>, padded: Block<'a>, lifetime: Duration },
     /// Words to be taken as they are: from a file, or for a user who wants to see what is there.
     Words { block: Block<'a>, lifetime: Duration },
+    /// What an ECU has sent: the device itself, or its engine's.
+    Ecu(Broadcast<'a>),
     /// A busbar's figures, as computed from other devices.
     Figures(&'a Figures),
     /// Whether another set on its busbar carries the load.
@@ -95,7 +98,8 @@ pub struct Machine {
     /// When the logbook last looked at the set, and when it was last given to the journal.
     pub(super) looked_at: Option<Instant>,
     pub(super) saved_at: Option<Instant>,
-    last_minute: LastMinute,
+    pub(super) last_minute: LastMinute,
+    pub(super) ecu: EcuWatch,
     /// A change of route, until a reply by that route is believed.
     route: Option<(Side, String)>,
     /// How long its first words stay fresh.
@@ -117,14 +121,15 @@ impl Machine {
         let saved = detector.alarm_state();
         Self {
             snapshot: Snapshot::new(&config, saved.clone()),
-            identity: Identity::new(profile.clone(), saved),
-            belief: Belief::new(profile.clone(), saved),
+            identity: Identity::new(profile.without_engine().clone(), saved),
+            belief: Belief::new(profile.without_engine().clone(), saved),
             stall: StallWatch::new(saved),
             detector,
             logbook,
             looked_at: None,
             saved_at: None,
             last_minute: LastMinute::default(),
+            ecu: EcuWatch::default(),
             route: None,
             probe_lifetime: Duration::ZERO,
             catching_up_until: None,
@@ -155,6 +160,7 @@ impl Machine {
                 self.notice_gap(at.instant);
                 self.take(block, self.compare(block), lifetime, at, &mut output);
             }
+            Input::Ecu(broadcast) => self.hear_ecu(broadcast, at, &mut output),
             Input::Figures(figures) => self.take_figures(figures, at, &mut output),
             Input::NeighbourOnLine(on_line) => self.neighbour_on_line = on_line,
             Input::Failed(span, failure) if self.config.check_replies => {
@@ -250,7 +256,7 @@ impl Machine {
     }
 
     /// Marks it offline: its values vanish and its alarms stay.
-    fn lose(&mut self, cause: &str, at: Moment, output: &mut Output) {
+    pub(super) fn lose(&mut self, cause: &str, at: Moment, output: &mut Output) {
         for (start, words) in self.belief.give_up(at.instant) {
             let block = Block { start, words: &words };
             self.take(block, self.compare(block), Duration::ZERO, at, output);
@@ -259,6 +265,7 @@ impl Machine {
         self.report(findings, cause, at, output);
         self.identity.forget();
         self.snapshot.image.expire();
+        self.snapshot.at_rest &= self.config.profile.engine.is_some();
         self.snapshot.counters.iter_mut().for_each(Counter::restart_probation);
         (self.snapshot.online, self.snapshot.trouble) = (false, Some(cause.into()));
     }

@@ -6,6 +6,7 @@ mod belief;
 pub mod busbar;
 mod clash;
 mod counter;
+mod ecu;
 mod events;
 pub mod identity;
 mod image;
@@ -21,6 +22,7 @@ mod tests;
 
 pub use self::belief::{Rejection, filler_in};
 pub use self::clash::{Clash, ROUND};
+pub use self::ecu::Broadcast;
 pub use self::machine::{Failure, Input, Machine, Output, Reception};
 pub use self::run_log::has_logbook;
 pub use self::snapshot::{Quality, Snapshot, View};

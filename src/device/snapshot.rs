@@ -18,7 +18,7 @@ use crate::model::{AlarmState, Bit, Block, Classes, Moment, Span, Value, Values,
 use crate::profile::{DeviceKind, Form, Point, Profile};
 
 /// For a profile without `engine.running`. Starter motors stay well under this speed.
-const RUNNING_RPM: f64 = 400.0;
+pub(super) const RUNNING_RPM: f64 = 400.0;
 
 /// A sensor may read this share of its range beyond it, as an oil pressure a little under zero.
 const SENSOR_ERROR: f64 = 0.01;
@@ -35,7 +35,9 @@ pub enum Quality {
     /// The controller will not give its words.
     Refused,
     Stale,
-    /// It belongs to a module that has shown no sign of being there.
+    /// Its ECU is switched off with its engine.
+    AtRest,
+    /// It belongs to a module that has shown no sign of being there, or to a group that its ECU has never sent.
     NotFitted,
     /// The controller says that it has no reading.
     NoData,
@@ -60,6 +62,8 @@ pub struct Snapshot {
     check_values: bool,
     /// Whether a gateway is repeating the last words of a controller that it has lost.
     pub stalled: bool,
+    /// Whether the ECU, which is the device or its engine's, is switched off with its engine.
+    pub at_rest: bool,
     pub alarm_state: Arc<AlarmState>,
     pub active_classes: Classes,
     pub online: bool,
@@ -89,12 +93,13 @@ impl Snapshot {
             Counter::new(point, config.check_replies, alarm_state.counters.get(point.key()).copied())
         };
         Self {
-            image: Image::new(&profile.words),
+            image: Image::new(&profile.image_words()),
             modules_seen: 0,
             counters: profile.counters.iter().map(counter).collect(),
             refused: Arc::default(),
             check_values: config.check_replies && profile.path.is_none(),
             stalled: false,
+            at_rest: false,
             active_classes: Classes::default(),
             online: false,
             trouble: None,
@@ -117,18 +122,26 @@ impl Snapshot {
         lifetime: Duration,
     ) -> bool {
         (self.last_success, self.trouble, self.online) = (Some(at), None, true);
-        let Self { profile, image, modules_seen, counters, .. } = self;
-        image.store(block, at, lifetime);
+        let Self { profile, modules_seen, .. } = self;
         for (number, module) in profile.modules.iter().enumerate().filter(|_| difference.is_any()) {
             if *modules_seen & (1 << number) == 0 && module.appears_in(&profile.points, block) {
                 *modules_seen |= 1 << number;
             }
         }
+        self.store_words(block, at, lifetime)
+    }
+
+    /// The same for words that show nothing of the device itself, as its engine's ECU sent them.
+    pub(super) fn store_words(&mut self, block: Block, at: Moment, lifetime: Duration) -> bool {
+        let Self { profile, image, counters, .. } = self;
+        image.store(block, at, lifetime);
         // On CAN a point may span two frames: it is judged when its last word arrives.
         let completed = |index: usize| {
             let point = &profile.points[index];
             let ends_here = block.span().range().contains(&(point.span.end - 1));
-            (ends_here && image.read_at(point.span, at.instant).is_some()).then(|| point.decode(&*image))?
+            let is_fresh = |span| image.read_at(span, at.instant).is_some();
+            let has_factor = || point.depends_on().is_none_or(|word| is_fresh(Span::new(word, 1)));
+            (ends_here && is_fresh(point.span) && has_factor()).then(|| point.decode(&*image))?
         };
         let mut leapt = false;
         for (counter, index) in counters.iter_mut().zip(&profile.counters) {
@@ -193,6 +206,8 @@ impl Snapshot {
     fn read_at(&self, span: Span, now: Instant) -> Result<Moment, Quality> {
         self.image.read_at(span, now).ok_or_else(|| match () {
             () if !self.online => Quality::Offline,
+            () if self.at_rest && self.profile.is_from_ecu(span) => Quality::AtRest,
+            () if self.profile.is_from_ecu(span) && !self.image.was_ever_read(span) => Quality::NotFitted,
             () if self.refuses(span) => Quality::Refused,
             () if self.image.is_followed(span) => Quality::Stale,
             () => Quality::Unread,
@@ -201,6 +216,21 @@ impl Snapshot {
 
     /// A value of `Null` is the controller's own word that it has none.
     pub(super) fn assess(&self, index: usize, now: Instant) -> Result<(Value, Moment), Quality> {
+        let own = self.assess_own(index, now);
+        let has_none = matches!(
+            own,
+            Ok((Value::Null, _)) | Err(Quality::NotFitted | Quality::NoData | Quality::Refused)
+        );
+        let of_ecu = |point: &Point| {
+            let value = point
+                .decode(&self.image)
+                .filter(|value| *value != Value::Null && self.is_possible(point, value));
+            value.zip(self.image.read_at(point.span, now))
+        };
+        self.profile.stand_in(index).filter(|_| has_none).and_then(of_ecu).map_or(own, Ok)
+    }
+
+    fn assess_own(&self, index: usize, now: Instant) -> Result<(Value, Moment), Quality> {
         let point = &self.profile.points[index];
         if matches!(point.form, Form::Stalled) {
             return Ok((Value::Flag(self.stalled), self.read_at(self.profile.probe(), now)?));
@@ -226,6 +256,9 @@ impl Snapshot {
     pub(super) fn by_key(&self, key: &str, now: Instant) -> TimedValue {
         match self.profile.points.get_index_of(key) {
             Some(index) => self.assess(index, now).ok().map(|(value, read)| (value, read.instant)),
+            None if key == RUNNING && self.at_rest && self.profile.is_j1939() => {
+                Some((Value::Flag(false), now))
+            }
             None if key == RUNNING => {
                 let (speed, read) = self.by_key(SPEED, now)?;
                 Some((Value::Flag(speed.number()? > RUNNING_RPM), read))
@@ -243,7 +276,11 @@ impl Snapshot {
 
     /// The points that this device has, by index: all but those of modules that have not shown up.
     pub fn points(&self) -> impl Iterator<Item = (usize, &Point)> {
-        self.profile.points.values().enumerate().filter(|(_, point)| self.exists(point))
+        self.profile
+            .points
+            .values()
+            .enumerate()
+            .filter(|(index, point)| self.exists(point) || self.profile.stand_in(*index).is_some())
     }
 
     /// Changes whenever `points` does.

@@ -23,6 +23,8 @@ pub struct AlarmState {
     pub alarms: BTreeMap<AlarmClass, BTreeMap<Name, Option<Time>>>,
     /// The ids among them that are the site's limits.
     pub limits: BTreeSet<Name>,
+    /// The ids that are lamps of the engine's ECU, which the controller knows nothing of.
+    pub lamps: BTreeSet<Name>,
     /// How many alarms have been raised.
     pub raised: BTreeMap<AlarmClass, u64>,
     /// How many times the device has gone offline or stalled.
@@ -122,12 +124,16 @@ impl AlarmState {
 
     /// Whether the controller itself has an alarm of that class.
     pub fn any_reported(&self, class: AlarmClass) -> bool {
-        self.active_ids(class).any(|id| !self.limits.contains(id))
+        self.reported_ids(class).next().is_some()
     }
 
     /// Whether a bit of the class's field is set, as opposed to its summary bit alone.
     pub fn any_named(&self, class: AlarmClass) -> bool {
-        self.active_ids(class).any(|id| &**id != UNIDENTIFIED && !self.limits.contains(id))
+        self.reported_ids(class).any(|id| &**id != UNIDENTIFIED)
+    }
+
+    fn reported_ids(&self, class: AlarmClass) -> impl Iterator<Item = &Name> {
+        self.active_ids(class).filter(|id| !self.limits.contains(*id) && !self.lamps.contains(*id))
     }
 
     fn active_ids(&self, class: AlarmClass) -> impl Iterator<Item = &Name> {

@@ -257,11 +257,7 @@ impl fmt::Display for Event {
             }
             Change::Latch { edge, class } => write!(f, "{device} {class} latch {edge}"),
             Change::FaultCode { edge, code } => {
-                write!(
-                    f,
-                    "{device} fault code {edge}: {text} (SPN {}, FMI and OC {:#06X})",
-                    code.spn, code.fmi_oc
-                )
+                write!(f, "{device} fault code {edge}: {text} ({})", code.numbers())
             }
             Change::Link { edge: Edge::Raised } => write!(f, "{device} offline: {text}"),
             Change::Link { edge: Edge::Cleared } if self.time_quality.withdrawn => {

@@ -29,7 +29,8 @@ pub fn is_starting(state: &str) -> bool {
 }
 
 /// A part of an alarm's id, and the key that such an alarm is about. The first match counts.
-const SUBJECTS: [(&str, &str); 36] = [
+const SUBJECTS: [(&str, &str); 37] = [
+    ("_lamp", ECU_FAULTS),
     ("ecu_alarm", ECU_FAULTS),
     ("oil_pressure", "engine.oil_pressure"),
     ("coolant_temperature", "engine.coolant_temperature"),

@@ -1,5 +1,6 @@
 //! The buses of the running config, and their devices.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,6 +27,9 @@ pub struct Bus {
     pub config: BusConfig,
     pub devices: Vec<Arc<Device>>,
     pub health: parking_lot::Mutex<LinkHealth>,
+    /// The controller that each joined ECU belongs to, by the ECU's place on the bus. It may be on any bus, and a
+    /// reload may replace it while this one runs on.
+    pub controllers: parking_lot::Mutex<HashMap<usize, Arc<Device>>>,
 }
 
 impl Plant {
@@ -37,6 +41,19 @@ impl Plant {
     pub fn device(&self, name: &str) -> Option<&Arc<Device>> {
         self.devices()
             .find(|device| device.config.was.iter().chain([&device.config.name]).any(|own| &**own == name))
+    }
+
+    /// Has each joined ECU's broadcast go to its controller too.
+    pub fn join_engines(&self) {
+        let controller = |ecu: &Device| {
+            let name = ecu.config.profile.engine_of.as_ref()?;
+            self.devices().find(|device| device.config.name == *name).cloned()
+        };
+        for bus in &self.buses {
+            let joined =
+                bus.devices.iter().enumerate().filter_map(|(place, ecu)| Some((place, controller(ecu)?)));
+            *bus.controllers.lock() = joined.collect();
+        }
     }
 
     /// The buses whose tasks have not come back when they said they would.
@@ -53,6 +70,6 @@ impl Bus {
 
     pub fn with_devices(config: BusConfig, device: impl FnMut(&DeviceConfig) -> Arc<Device>) -> Arc<Self> {
         let devices = config.devices.iter().map(device).collect();
-        Arc::new(Self { config, devices, health: LinkHealth::new().into() })
+        Arc::new(Self { config, devices, health: LinkHealth::new().into(), controllers: Default::default() })
     }
 }

@@ -4,15 +4,16 @@ use std::cmp::Reverse;
 
 use serde::Serialize;
 
+use super::status::ActiveFault;
 use super::{ActiveAlarm, DeviceStatus};
 use crate::model::symptom::MAINS;
 use crate::model::{AlarmClass, Change, Handling, Name, Occurrence, Severity, SilenceKind, Time};
 
-/// An alarm, a failed mains, or a device that cannot be seen.
+/// An alarm, a failed mains, an ECU's fault, or a device that cannot be seen.
 #[derive(Debug, Serialize)]
 pub struct Standing {
     pub device: Name,
-    /// An alarm's class, or `mains`, `offline` or `stalled`.
+    /// An alarm's class, or `mains`, `fault_code`, `offline` or `stalled`.
     pub label: &'static str,
     pub severity: Severity,
     pub text: Name,
@@ -85,6 +86,15 @@ impl Standing {
             device.mains_failed.then(|| row("mains", Severity::Warning, "The mains has failed".into()));
         let active = device.alarms.iter().map(|active| alarm(active, false));
         let gone = device.unacknowledged.iter().map(|gone| alarm(gone, true));
-        contact.into_iter().chain(mains).chain(active).chain(gone).collect()
+        let fault = |fault: &ActiveFault| {
+            row("fault_code", Severity::Warning, format!("{} ({})", fault.text, fault.code.numbers()).into())
+        };
+        contact
+            .into_iter()
+            .chain(mains)
+            .chain(active)
+            .chain(device.fault_codes.iter().map(fault))
+            .chain(gone)
+            .collect()
     }
 }

@@ -9,7 +9,7 @@ use crate::device::Quality;
 use crate::model::catalogue::Kind;
 use crate::model::limit::Threshold;
 use crate::model::symptom::MAINS;
-use crate::model::{Alarm, AlarmClass, Name, Time, Value, Values};
+use crate::model::{Alarm, AlarmClass, FaultCode, Name, Time, Value, Values};
 use crate::profile::{DeviceKind, Point};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -32,11 +32,20 @@ pub struct DeviceStatus {
     /// Whether its engine runs; `null` if that is not known.
     #[serde(default)]
     pub running: Option<bool>,
+    /// Whether the ECU, which is the device or its engine's, is switched off with its engine.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub at_rest: bool,
+    /// For an ECU, the controller whose set it is a part of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub engine_of: Option<Name>,
     pub values: Values,
     /// Why each point that has no value has none.
     #[serde(default)]
     pub quality: IndexMap<Name, Quality>,
     pub alarms: Vec<ActiveAlarm>,
+    /// The faults that its ECU lists.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fault_codes: Vec<ActiveFault>,
     pub latched: Vec<AlarmClass>,
     /// The alarms that have gone while their class is still self-locked.
     pub unacknowledged: Vec<ActiveAlarm>,
@@ -48,6 +57,13 @@ pub struct ActiveAlarm {
     pub alarm: Alarm,
     pub text: Name,
     pub since: Time,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ActiveFault {
+    #[serde(flatten)]
+    pub code: FaultCode,
+    pub text: String,
 }
 
 /// What describes a device's points: their texts, units and limits, without values.
@@ -101,6 +117,11 @@ impl DeviceStatus {
             error: view.trouble.clone(),
             mains_failed: view.mains_failed() || (is_unseen && mains_last_failed),
             running: view.running(),
+            at_rest: view.at_rest,
+            engine_of: device.profile.engine_of.clone(),
+            fault_codes: Vec::from_iter(
+                view.alarm_state.fault_codes.iter().map(|&code| ActiveFault { code, text: code.text() }),
+            ),
             values: view.values_of(&wanted),
             quality: quality.collect(),
             alarms: ActiveAlarm::list(device, view),

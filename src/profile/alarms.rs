@@ -12,7 +12,7 @@ use crate::model::{AlarmClass, Bit, Name, Span, Table, UNIDENTIFIED, run};
 
 const MAX_FIELD_WORDS: usize = 256;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Field {
     pub class: AlarmClass,
     /// Its words, in order. Other words may lie between two runs.
@@ -31,7 +31,7 @@ pub struct Field {
 }
 
 /// Alarms of a few bits each, whose value gives the class.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Coding {
     width: usize,
     /// The values that raise an alarm in this class.
@@ -40,7 +40,7 @@ struct Coding {
     quiet: u16,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct AlarmName {
     pub id: Name,
     pub text: Name,

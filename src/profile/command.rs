@@ -9,13 +9,13 @@ use crate::input::unknown;
 use crate::model::catalogue::{Catalogue, Kind};
 use crate::model::{Name, Table, Value, run};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Command {
     pub text: Name,
     pub action: Action,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Action {
     Send(Write),
     /// Write a value from the command line to this point.

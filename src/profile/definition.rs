@@ -8,13 +8,16 @@ use indexmap::IndexMap;
 
 use super::alarms::Field;
 use super::command::Command;
+use super::engine::Engine;
 use super::file::{DeviceKind, Evidence, Protocol};
+use super::groups::Group;
 use super::marks::Marks;
 use super::modules::Module;
+use super::number::WordOrder;
 use super::point::{Form, Point};
 use crate::model::{Alarm, AlarmClass, Change, Name, Span, Value};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Profile {
     pub model: Name,
     pub title: String,
@@ -42,6 +45,13 @@ pub struct Profile {
     pub watched: Vec<usize>,
     pub counters: Vec<usize>,
     pub modules: Vec<Module>,
+    /// A J1939 profile's parameter groups, by rising number.
+    pub groups: Vec<Group>,
+    /// Which end of an SPN comes first in its list of faults.
+    pub spn_order: WordOrder,
+    /// The ECU that the config joins to this controller, or the controller that it joins this ECU to.
+    pub engine: Option<Engine>,
+    pub engine_of: Option<Name>,
     /// The runs of words that hold core values, and those that hold the values for trip records.
     pub core: Vec<Span>,
     pub recorded: Vec<Span>,
@@ -61,6 +71,22 @@ impl Profile {
 
     pub fn field(&self, class: AlarmClass) -> Option<&Field> {
         self.fields.iter().find(|field| field.class == class)
+    }
+
+    /// The text of an alarm that the controller, or its engine's ECU, can raise.
+    pub fn alarm_text(&self, alarm: &Alarm) -> Option<Name> {
+        let own = self.field(alarm.class).and_then(|field| field.text_of(&alarm.id));
+        own.or_else(|| self.engine.as_ref()?.ecu.alarm_text(alarm))
+    }
+
+    /// Where a point lies, for a person to read.
+    pub fn position(&self, point: &Point) -> String {
+        self.place_in_group(point.span.start).unwrap_or_else(|| point.position())
+    }
+
+    /// Where the parameter that has this word lies in its message, if this is a J1939 profile.
+    pub fn place_in_group(&self, word: usize) -> Option<String> {
+        self.groups.iter().find_map(|group| group.place_of(word))
     }
 
     /// `Some(true)` if this change is the engine's start, and `Some(false)` if it is its stop.
@@ -142,6 +168,7 @@ impl Profile {
 
 impl PartialEq for Profile {
     fn eq(&self, other: &Self) -> bool {
-        self.source == other.source
+        let ecu = |profile: &Self| profile.engine.as_ref().map(|engine| engine.ecu.clone());
+        self.source == other.source && self.engine_of == other.engine_of && ecu(self) == ecu(other)
     }
 }

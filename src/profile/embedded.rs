@@ -9,7 +9,7 @@ macro_rules! embed {
     ($($model:literal),*) => { [$(($model, include_str!(concat!("../../config/profiles/", $model, ".toml")))),*] };
 }
 
-pub const SOURCES: [(&str, &str); 18] = embed!(
+pub const SOURCES: [(&str, &str); 19] = embed!(
     "hgm9420",
     "hpm6",
     "hmc6",
@@ -27,7 +27,8 @@ pub const SOURCES: [(&str, &str); 18] = embed!(
     "deep_sea_45xx",
     "deep_sea_86xx",
     "deep_sea_mk1",
-    "sdm630"
+    "sdm630",
+    "j1939"
 );
 
 #[derive(Deserialize)]

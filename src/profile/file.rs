@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::groups::{LampEntry, ParameterEntry};
 use super::no_data::{NoData, NoDataEntry};
 use super::number::{Encoding, WordOrder};
 use super::position::{Addresses, Position, Range, Ranges};
@@ -60,6 +61,14 @@ pub struct ProfileFile {
     pub tables: IndexMap<String, Names>,
     #[serde(default)]
     pub commands: IndexMap<String, CommandEntry>,
+    /// How often each of J1939's parameter groups is sent.
+    #[serde(default)]
+    pub groups: Names,
+    #[serde(default)]
+    pub parameters: IndexMap<String, ParameterEntry>,
+    #[serde(default)]
+    pub lamps: IndexMap<String, LampEntry>,
+    pub spn_order: Option<WordOrder>,
     pub catalogue: Option<CatalogueFile>,
 }
 
@@ -198,7 +207,41 @@ impl TableNames {
     }
 }
 
+impl ClassEntry {
+    pub fn of(words: Ranges) -> Self {
+        let (live, latch, width, codes, table, bits) = Default::default();
+        Self { words, live, latch, width, codes, table, bits }
+    }
+}
+
 impl PointEntry {
+    /// An entry with no other key.
+    pub fn at(at: Position) -> Self {
+        let (layout, scale, per, offset, word_order, word_base, exponent_at, factor_at, length) =
+            Default::default();
+        let (step, no_data, count_at, states, chosen_by, when, bits, assumed) = Default::default();
+        Self {
+            at,
+            layout,
+            scale,
+            per,
+            offset,
+            word_order,
+            word_base,
+            exponent_at,
+            factor_at,
+            length,
+            step,
+            no_data,
+            count_at,
+            states,
+            chosen_by,
+            when,
+            bits,
+            assumed,
+        }
+    }
+
     /// How many words each of its values takes.
     pub fn words(&self) -> usize {
         match self.layout.unwrap_or(Layout::U16) {
@@ -248,7 +291,12 @@ impl Layout {
 impl ProfileFile {
     /// The keys of its points. A pattern that is malformed is reported later, with its place.
     pub fn keys(&self) -> impl Iterator<Item = String> {
-        self.points.keys().flat_map(|pattern| run::expand(pattern)).flatten().map(|member| member.name)
+        self.points
+            .keys()
+            .chain(self.parameters.keys())
+            .flat_map(|pattern| run::expand(pattern))
+            .flatten()
+            .map(|member| member.name)
     }
 
     pub fn drops(&self, key: &str) -> bool {
@@ -263,6 +311,9 @@ impl ProfileFile {
         base.alarms.extend(self.alarms);
         base.tables.extend(self.tables);
         base.commands.extend(self.commands);
+        base.groups.extend(self.groups);
+        base.parameters.extend(self.parameters);
+        base.lamps.extend(self.lamps);
         Self {
             evidence: self.evidence.or(base.evidence),
             sources: self.sources.or(base.sources),
@@ -289,6 +340,10 @@ impl ProfileFile {
             alarms: base.alarms,
             tables: base.tables,
             commands: base.commands,
+            groups: base.groups,
+            parameters: base.parameters,
+            lamps: base.lamps,
+            spn_order: self.spn_order.or(base.spn_order),
             ..self
         }
     }

@@ -11,18 +11,19 @@ use super::file::ProfileFile;
 use super::marks::Marks;
 use super::point::{Form, Point};
 use super::position::Addresses;
-use super::{alarms, bounds, checks, command, embedded, modules, points};
+use super::{alarms, bounds, checks, command, embedded, groups, modules, points};
 use crate::input::{parse_toml, unknown};
 use crate::model::catalogue::{Catalogue, Kind};
 use crate::model::run::is_under;
 use crate::model::{Name, STALLED, Span, run};
 
 pub fn parse(source: &str) -> Result<Profile> {
-    let file = with_base(source)?;
+    let mut file = with_base(source)?;
     let extended = file.catalogue.as_ref().map(|added| Catalogue::built_in().extended(added));
     let extended = extended.transpose().context("catalogue")?;
     let catalogue = extended.as_ref().unwrap_or_else(|| Catalogue::built_in());
 
+    let groups = groups::lay_out(&mut file, catalogue)?;
     let mut points = points::build(&file, catalogue)?;
     let heartbeat = indices(&file, &points, file.heartbeat.as_slice()).context("heartbeat")?.pop();
     let heartbeat = heartbeat.or_else(|| points.values().position(|point| matches!(point.form, Form::Clock)));
@@ -39,7 +40,7 @@ pub fn parse(source: &str) -> Result<Profile> {
     for index in recorded {
         points[index].recorded = true;
     }
-    let modules = modules::build(&file, groups(&file, &points)?, &mut points)?;
+    let modules = modules::build(&file, hidden_lists(&file, &points)?, &mut points)?;
     let fields = alarms::build(&file, catalogue)?;
     let summary = file.summary.map(|range| range.0);
     let alarm_words = fields.iter().flat_map(Field::addresses).map(|word| Span::new(word, 1));
@@ -77,6 +78,10 @@ pub fn parse(source: &str) -> Result<Profile> {
         heartbeat,
         watched,
         modules,
+        groups,
+        spn_order: file.spn_order.unwrap_or_default(),
+        engine: None,
+        engine_of: None,
     };
     checks::check_limits(&profile)?;
     checks::check_no_overlap(&profile)?;
@@ -135,7 +140,7 @@ fn indices(file: &ProfileFile, points: &IndexMap<Name, Point>, patterns: &[Strin
 }
 
 /// The points of each group in `optional` and `intermittent`, and whether it is of the second.
-fn groups(file: &ProfileFile, points: &IndexMap<Name, Point>) -> Result<Vec<(Vec<usize>, bool)>> {
+fn hidden_lists(file: &ProfileFile, points: &IndexMap<Name, Point>) -> Result<Vec<(Vec<usize>, bool)>> {
     let mut groups = Vec::new();
     for (key, lists) in [("optional", &file.optional), ("intermittent", &file.intermittent)] {
         for patterns in lists.iter().flatten() {

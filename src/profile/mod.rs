@@ -8,9 +8,11 @@ mod checks;
 mod command;
 mod definition;
 mod embedded;
+mod engine;
 mod file;
 #[cfg(test)]
 mod format_tests;
+mod groups;
 mod load;
 mod marks;
 mod modules;
@@ -28,8 +30,11 @@ pub use amendment::Amendment;
 pub use built_in::{built_in, built_in_models, busbar, find};
 pub use command::Write;
 pub use definition::Profile;
+pub use engine::Engine;
 pub use file::{Aspect, DeviceKind, Protocol};
+pub use groups::Group;
 #[cfg(test)]
 pub use load::parse;
+pub use number::WordOrder as SpnOrder;
 pub use point::{Form, Point};
 pub use position::{WORDS_PER_FRAME, parse_range, parse_word};

@@ -12,7 +12,7 @@ use crate::model::{Bit, Block, Name, Span, Words};
 /// The flag by which a controller says that it has lost a module.
 const FAILURE: &str = "comm_failure";
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Module {
     /// The points that show it to be fitted, and their words.
     life_signs: Vec<usize>,

@@ -16,7 +16,7 @@ pub fn marked(table: String, wanted: bool) -> String {
 
 pub type Cells = serde_json::Map<String, serde_json::Value>;
 
-pub const EVENT_COLUMNS: [&str; 24] = [
+pub const EVENT_COLUMNS: [&str; 25] = [
     "id",
     "time",
     "site",
@@ -41,6 +41,7 @@ pub const EVENT_COLUMNS: [&str; 24] = [
     "spn",
     "fmi_oc",
     "site_time",
+    "fmi",
 ];
 
 /// One line, quoted as needed.

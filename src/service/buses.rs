@@ -76,6 +76,8 @@ impl Buses {
     /// Makes the running buses and busbars those of the config. An unchanged bus runs on undisturbed.
     pub async fn apply(&mut self, whole: &Config) -> Arc<Plant> {
         let configs = &whole.buses;
+        // No ECU may step a controller that is being replaced.
+        self.running.values().for_each(|running| running.bus.controllers.lock().clear());
         let wanted: HashMap<&String, &BusConfig> =
             configs.iter().map(|config| (&config.name, config)).collect();
         let outdated: Vec<_> =
@@ -112,24 +114,28 @@ impl Buses {
             );
             device
         };
-        let (began, groups) = (now(), configs.len().div_ceil(IN_STEP) as u32);
-        for (index, config) in configs.iter().enumerate() {
-            if self.running.contains_key(&config.name) {
-                continue;
-            }
-            let bus = Bus::with_devices(config.clone(), |wanted| device(&config.name, wanted));
-            let start = began
-                + config.poll_interval.min(BusConfig::DEFAULT_INTERVAL) * (index / IN_STEP) as u32 / groups;
-            self.running.insert(config.name.clone(), self.start(bus, start));
-        }
-        self.senders.send_replace(self.running.values().flat_map(RunningBus::senders).collect());
+        let bus = |config: &BusConfig| match self.running.get(&config.name) {
+            Some(running) => running.bus.clone(),
+            None => Bus::with_devices(config.clone(), |wanted| device(&config.name, wanted)),
+        };
         let plant = Arc::new(Plant {
             site: whole.site.clone(),
             public_url: whole.http.public_url.clone(),
-            buses: configs.iter().map(|config| self.running[&config.name].bus.clone()).collect(),
+            buses: configs.iter().map(bus).collect(),
             switchboard: whole.switchboard.clone(),
             busbars: whole.busbars.iter().map(|wanted| device("", wanted)).collect(),
         });
+        plant.join_engines();
+        let (began, groups) = (now(), configs.len().div_ceil(IN_STEP) as u32);
+        for (index, (config, bus)) in configs.iter().zip(&plant.buses).enumerate() {
+            if self.running.contains_key(&config.name) {
+                continue;
+            }
+            let start = began
+                + config.poll_interval.min(BusConfig::DEFAULT_INTERVAL) * (index / IN_STEP) as u32 / groups;
+            self.running.insert(config.name.clone(), self.start(bus.clone(), start));
+        }
+        self.senders.send_replace(self.running.values().flat_map(RunningBus::senders).collect());
         if !plant.busbars.is_empty() {
             let journal = self.journal.clone();
             let task = source::busbars::compute(plant.clone(), self.polled.clone(), move |news| {

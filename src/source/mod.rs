@@ -1,10 +1,10 @@
 //! The I/O that feeds each device's state machine: Modbus polling, CAN listening, and saved dumps.
 
 pub mod busbars;
+pub mod can;
 pub mod dial;
 pub mod dump;
 pub mod modbus;
-pub mod smartgen_can;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -13,7 +13,7 @@ use tokio::sync::{Notify, mpsc, oneshot};
 use tracing::warn;
 
 use crate::config::Link;
-use crate::device::{Input, Output};
+use crate::device::{Broadcast, Input, Output};
 use crate::model::{Moment, Outcome, now};
 use crate::plant::{Bus, Cause, Device, DeviceNews};
 use crate::profile::Write;
@@ -47,8 +47,8 @@ pub struct BusContext {
 /// Serves a bus for ever.
 pub async fn run(context: BusContext) {
     match context.bus.config.link.clone() {
-        Link::Can(interface) => smartgen_can::listen(context, &interface).await,
-        Link::Candump(path) => smartgen_can::replay(context, &path).await,
+        Link::Can(interface) => can::listen(context, &interface).await,
+        Link::Candump(path) => can::replay(context, &path).await,
         Link::Dump(path) => dump::serve(context, &path).await,
         _ => {
             let config = &context.bus.config;
@@ -93,10 +93,21 @@ impl BusContext {
 
     /// Gives a device one input, and passes on what it has for the journal and the log.
     fn step(&self, device: usize, input: Input, at: Moment) -> Output {
-        let device = &self.bus.devices[device];
+        self.step_device(&self.bus.devices[device], input, at)
+    }
+
+    /// Gives an ECU what it has broadcast, and its controller too if it has one.
+    fn broadcast(&self, ecu: usize, broadcast: Broadcast, at: Moment) {
+        if let Some(controller) = self.bus.controllers.lock().get(&ecu) {
+            self.step_device(controller, Input::Ecu(broadcast), at);
+        }
+        self.step(ecu, Input::Ecu(broadcast), at);
+    }
+
+    fn step_device(&self, device: &Arc<Device>, input: Input, at: Moment) -> Output {
         let (output, news) = device.step(input, at);
         news.into_iter().for_each(&self.report);
-        if device.config.on_busbar && !matches!(input, Input::Tick) {
+        if device.config.on_busbar && !matches!(input, Input::Tick | Input::Ecu(_)) {
             self.polled.notify_one();
         }
         if let Some(warning) = &output.warning {

@@ -62,6 +62,18 @@ fn only_a_modem_that_registers_is_polled_or_takes_anothers_place() {
 }
 
 #[test]
+fn a_modem_may_register_with_bytes_that_are_no_text() {
+    let address = free_address();
+    let _service =
+        Service::start(&bus(&format!("rtu+listen://{address}"), "registration_hex = '9C A5 25 AA BB CC'", 1));
+    assert_dropped_unasked(call(&address, "9C A5 25 AA BB CC"));
+    let (mut modem, mut request) = (call(&address, ""), [0; 2]);
+    modem.write_all(&[0x9C, 0xA5, 0x25, 0xAA, 0xBB, 0xCC]).unwrap();
+    modem.read_exact(&mut request).unwrap();
+    assert_eq!(request, [1, 3]);
+}
+
+#[test]
 fn a_caller_from_an_address_that_is_not_allowed_is_sent_nothing() {
     let address = free_address();
     let service = Service::start(&bus(&format!("listen://{address}"), "allow_from = ['192.0.2.0/24']", 1));

@@ -5,6 +5,7 @@ mod actions;
 mod busbars;
 mod commands;
 mod condition;
+mod engines;
 mod faults;
 mod history;
 mod limits;

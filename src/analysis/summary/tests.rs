@@ -163,7 +163,7 @@ fn of_many_events_the_first_and_the_last_are_told() {
 
 #[test]
 fn an_ecu_shutdown_is_told_by_its_codes_whether_they_stood_before_or_were_read_after() {
-    let code = |spn| FaultCode { spn, fmi_oc: 0x101 };
+    let code = |spn| FaultCode { spn, fmi: None, fmi_oc: Some(0x101) };
     let mut story = Story::of("ecu_alarm")
         .event(0.7, "dg1", Change::FaultCode { edge: Edge::Raised, code: code(100) }, "")
         .event(0.9, "dg2", Change::FaultCode { edge: Edge::Raised, code: code(190) }, "")

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use self::output::{fit, nonsense_in, place, render};
 use super::options::{DeviceOptions, LinkOptions};
@@ -18,7 +18,7 @@ use crate::model::{Moment, Span};
 use crate::plant::{Bus, Device, View};
 use crate::profile;
 use crate::source::dump::{self, Dump};
-use crate::source::{self, BusContext, modbus, smartgen_can};
+use crate::source::{self, BusContext, can, modbus};
 
 #[derive(Debug, clap::Args)]
 pub struct ReadArgs {
@@ -48,6 +48,10 @@ pub struct ReadArgs {
 
 pub async fn run(args: &ReadArgs) -> Result<()> {
     let mut config = args.controller.added_to(args.link.bus()?)?;
+    ensure!(
+        args.save.is_none() || !config.devices[0].profile.is_j1939(),
+        "--save: an ECU has no registers to save; keep its frames with `candump -L`"
+    );
     // Replies are shown as they are.
     config.devices[0].check_replies = false;
     let bus = Bus::new(config);
@@ -81,14 +85,14 @@ async fn read_once(args: &ReadArgs, bus: Arc<Bus>, device: &Device) -> Result<Vi
     match &bus.config.link {
         Link::Dump(path) => Dump::load(path)?.feed(&context, Duration::from_secs(3600)),
         Link::Candump(path) => {
-            let (end, malformed) = smartgen_can::read_log(&context, path)?;
+            let (end, malformed) = can::read_log(&context, path)?;
             at = Some(end);
             if malformed > 0 {
-                remark(&format!("warning: {malformed} line(s) skipped: {}", smartgen_can::SKIPPED_LINES));
+                remark(&format!("warning: {malformed} line(s) skipped: {}", can::SKIPPED_LINES));
             }
         }
         Link::Can(interface) => {
-            smartgen_can::CanPort::open(interface).map_err(|cause| anyhow!(cause))?;
+            can::CanPort::open(interface).map_err(|cause| anyhow!(cause))?;
             tokio::spawn(source::run(context));
             await_whole_round(device).await;
         }
@@ -119,7 +123,7 @@ async fn read_once(args: &ReadArgs, bus: Arc<Bus>, device: &Device) -> Result<Vi
 
 async fn await_whole_round(device: &Device) {
     for _ in 0..40 {
-        tokio::time::sleep(smartgen_can::ROUND / 8).await;
+        tokio::time::sleep(can::ROUND / 8).await;
         let view = device.view(Moment::now());
         if view.trouble.is_some() || view.profile().words.iter().all(|range| view.words(*range).is_some()) {
             return;

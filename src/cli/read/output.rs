@@ -99,7 +99,11 @@ pub fn render(args: &ReadArgs, device: &DeviceConfig, view: &View) -> Result<Str
         .latched
         .iter()
         .map(|class| [class.to_string(), "(latched)".into(), "Self-locked until acknowledged".into()]);
-    let rows: Vec<_> = alarms.chain(latches).collect();
+    let faults = snapshot
+        .fault_codes
+        .iter()
+        .map(|fault| ["ECU fault".into(), fault.code.numbers(), fault.text.clone()]);
+    let rows: Vec<_> = alarms.chain(latches).chain(faults).collect();
     if view.last_success.is_some() {
         // A live view on a slow line reads only the alarms that the summary points to.
         let unread = if args.watch { Vec::new() } else { unread_classes(view) };
@@ -144,7 +148,7 @@ pub fn render(args: &ReadArgs, device: &DeviceConfig, view: &View) -> Result<Str
             .join(" ")
     };
     let points = readings.map(|(point, value)| {
-        [point.position(), hex(point.span), point.key().to_string(), shown(point, &value)]
+        [device.profile.position(point), hex(point.span), point.key().to_string(), shown(point, &value)]
     });
     let fields = device.profile.fields.iter().filter(|_| args.only.is_none());
     let alarm_words = fields.flat_map(|field| field.addresses().map(move |word| (field, Span::new(word, 1))));

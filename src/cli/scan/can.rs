@@ -1,6 +1,6 @@
-//! Lists the CAN gateways that can be heard.
+//! Lists the CAN gateways and the ECUs that can be heard.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -9,13 +9,18 @@ use super::Found;
 use crate::cli::remark;
 use crate::config::Link;
 use crate::device::{Clash, ROUND, Rejection};
+use crate::model::symptom::SPEED;
 use crate::model::{Block, now};
-use crate::profile::{Protocol, built_in_models};
-use crate::source::smartgen_can::candump::{self, Logged};
-use crate::source::smartgen_can::{CanPort, DataFrame, GatewayMessage, SKIPPED_LINES};
+use crate::profile::{Profile, Protocol, built_in_models};
+use crate::source::can::candump::{self, Logged};
+use crate::source::can::{CanPort, DataFrame, GatewayMessage, SKIPPED_LINES};
 
 pub async fn scan(link: &Link) -> Result<Vec<Found>> {
-    let models: Vec<_> = built_in_models().filter(|profile| profile.protocol == Protocol::Can).collect();
+    let (engines, models): (Vec<_>, Vec<_>) = built_in_models()
+        .filter(|profile| profile.protocol == Protocol::Can)
+        .partition(|profile| profile.is_j1939());
+    let engine = engines.first().context("there is no J1939 model")?;
+    let mut ecus: BTreeMap<u8, BTreeSet<u32>> = BTreeMap::new();
     // The CAN models send the same frames. The one with the fewest commands is the safest guess.
     let safest =
         models.iter().min_by_key(|profile| profile.commands.len()).context("there is no CAN model")?;
@@ -25,6 +30,11 @@ pub async fn scan(link: &Link) -> Result<Vec<Found>> {
             let (clash, clashed) = gateways.entry(address).or_insert_with(|| (Clash::new(safest), false));
             clash.hear(Block { start, words: &words }, at);
             *clashed |= clash.is_on(at);
+        }
+        _ if engine.groups.iter().any(|group| group.pgn == frame.pgn())
+            && engine.addresses.contains(&frame.source()) =>
+        {
+            ecus.entry(frame.source()).or_default().insert(frame.pgn());
         }
         _ => others += 1,
     };
@@ -54,13 +64,14 @@ pub async fn scan(link: &Link) -> Result<Vec<Found>> {
             );
         }
     }
+    let is_anybody_there = !gateways.is_empty() || !ecus.is_empty();
     ensure!(
-        !gateways.is_empty() || others == 0,
-        "{others} frames were heard, so the bit rate is right, but none from an SG485-2CAN; check its power and that it is on this bus"
+        is_anybody_there || others == 0,
+        "{others} frames were heard, so the bit rate is right, but none from an SG485-2CAN or an ECU; check its power and that it is on this bus"
     );
     ensure!(
-        !gateways.is_empty(),
-        "silence on {link}; check the gateway's power, the bit rate (250 kbit/s unless its switches say otherwise), CAN H and L, and the 120 Ω terminators"
+        is_anybody_there,
+        "silence on {link}; check the gateway's power or that the ECU is switched on, the bit rate (250 kbit/s unless its switches say otherwise), CAN H and L, and the 120 Ω terminators"
     );
     let names: Vec<&str> = models.iter().map(|profile| &*profile.model).collect();
     let doubt = format!("{} send the same frames; read the controller's label", names.join(", "));
@@ -74,5 +85,24 @@ pub async fn scan(link: &Link) -> Result<Vec<Found>> {
             on_its_busbar: None,
         }
     };
-    Ok(gateways.into_iter().map(found).collect())
+    ecus.retain(|address, _| !gateways.contains_key(address));
+    let ecus = ecus.into_iter().map(|(address, groups)| found_ecu(engine, address, &groups));
+    Ok(gateways.into_iter().map(found).chain(ecus).collect())
+}
+
+/// Controllers, regulators and displays speak J1939 too, but only an engine's ECU tells its speed.
+fn found_ecu(engine: &Profile, address: u8, heard: &BTreeSet<u32>) -> Found {
+    let mut groups = engine.groups.iter().filter(|group| heard.contains(&group.pgn));
+    let is_safe = groups.any(|group| engine.span_of(SPEED).is_some_and(|speed| group.span.covers(speed)));
+    let doubt = format!(
+        "it sends no engine speed, so it may be no engine; its groups are {:?}",
+        Vec::from_iter(heard)
+    );
+    Found {
+        address,
+        model: engine.model.clone(),
+        doubt: (!is_safe).then_some(doubt),
+        is_safe,
+        on_its_busbar: None,
+    }
 }

@@ -19,8 +19,8 @@ use crate::input::read_text;
 use crate::model::Name;
 use crate::profile::{DeviceKind, Protocol, built_in, parse_range};
 
-/// What the names of generators, meters and other devices begin with.
-const NAMES: [&str; 3] = ["dg", "meter", "device"];
+/// What the names of generators, ECUs, meters and other devices begin with.
+const NAMES: [&str; 4] = ["dg", "ecu", "meter", "device"];
 
 const HTTP_TABLE: &str =
     "[http]\nallowed_hosts = [\"localhost\"] # add any other name by which you reach the page\n\n";
@@ -86,10 +86,11 @@ fn first_free_number() -> usize {
 }
 
 fn name_for(model: &str) -> &'static str {
-    let [generator, meter, other] = NAMES;
-    match built_in(model).map(|profile| profile.kind) {
-        Ok(DeviceKind::Generator) => generator,
-        Ok(DeviceKind::Meter) => meter,
+    let [generator, ecu, meter, other] = NAMES;
+    match built_in(model).map(|profile| (profile.kind, profile.is_j1939())) {
+        Ok((_, true)) => ecu,
+        Ok((DeviceKind::Generator, _)) => generator,
+        Ok((DeviceKind::Meter, _)) => meter,
         _ => other,
     }
 }

@@ -14,7 +14,7 @@ use crate::model::Moment;
 use crate::plant::{Bus, RawWords};
 use crate::profile::Protocol;
 use crate::source::dump::Dump;
-use crate::source::{self, BusContext, modbus, smartgen_can};
+use crate::source::{self, BusContext, can, modbus};
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);
 
@@ -40,7 +40,7 @@ impl WordSource {
             return Ok((Self::Modbus(BusContext::detached(bus), client), devices));
         }
         if let Link::Can(interface) = link {
-            smartgen_can::CanPort::open(interface).map_err(|cause| anyhow!(cause))?;
+            can::CanPort::open(interface).map_err(|cause| anyhow!(cause))?;
         }
         if link.protocol().is_some() {
             tokio::spawn(source::run(BusContext::detached(bus.clone())));

@@ -17,6 +17,25 @@ pub(super) struct FaultList {
     followed: bool,
 }
 
+impl Ledger<'_> {
+    /// Raises the listed faults, and clears the others that `would_list`. A fault that is missing from a list
+    /// that is cut short, or from another source's, may still be active.
+    pub(super) fn list_faults(
+        &mut self,
+        listed: &BTreeSet<FaultCode>,
+        would_list: impl Fn(FaultCode) -> bool,
+        time_quality: TimeQuality,
+    ) {
+        let known = self.alarm_state.fault_codes.clone();
+        for &code in listed.difference(&known) {
+            self.record(Change::FaultCode { edge: Edge::Raised, code }, time_quality);
+        }
+        for &code in known.difference(listed).filter(|code| would_list(**code)) {
+            self.record(Change::FaultCode { edge: Edge::Cleared, code }, time_quality);
+        }
+    }
+}
+
 impl FaultList {
     pub fn of(profile: &Profile) -> Option<Self> {
         let index = |key: &str| profile.points.get_index_of(key);
@@ -39,14 +58,7 @@ impl FaultList {
         let Some((listed, whole)) = self.read(profile, block) else { return };
         let time_quality = if self.followed { TimeQuality::default() } else { first_read_quality };
         self.followed = true;
-        let known = ledger.alarm_state.fault_codes.clone();
-        for &code in listed.difference(&known) {
-            ledger.record(Change::FaultCode { edge: Edge::Raised, code }, time_quality);
-        }
-        // A fault that is missing from a list too long for its slots may still be active.
-        for &code in known.difference(&listed).filter(|_| whole) {
-            ledger.record(Change::FaultCode { edge: Edge::Cleared, code }, time_quality);
-        }
+        ledger.list_faults(&listed, |code| whole && !code.is_first_hand(), time_quality);
     }
 
     /// The faults in the block, and whether they are all that the ECU has.

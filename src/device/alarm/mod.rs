@@ -20,8 +20,8 @@ use super::image::Difference;
 use crate::model::limit::Limit;
 use crate::model::symptom::RUNNING;
 use crate::model::{
-    Alarm, AlarmState, Block, Change, Classes, Edge, Name, ROUTE, STALLED, Side, Span, Time, TimeQuality,
-    Value,
+    Alarm, AlarmState, Block, Change, Classes, Edge, FaultCode, Name, ROUTE, STALLED, Side, Span, Time,
+    TimeQuality, Value,
 };
 use crate::profile::Profile;
 
@@ -233,7 +233,20 @@ impl Detector {
         ledger.findings
     }
 
-    /// Raises or clears limits that have no rule.
+    /// Takes the faults that an ECU itself lists.
+    pub fn list_faults(&mut self, codes: &[FaultCode], whole: bool, time: Time) -> Findings {
+        let mut ledger = Ledger { alarm_state: &mut self.alarm_state, time, findings: Findings::default() };
+        let listed = codes.iter().copied().collect();
+        ledger.list_faults(&listed, |code| whole && code.is_first_hand(), TimeQuality::default());
+        ledger.findings
+    }
+
+    /// Whether the device had been read before the last gap.
+    pub fn was_seen_before(&self) -> bool {
+        self.first_read_quality.after_gap
+    }
+
+    /// Raises or clears alarms that no word of the device shows: limits that have no rule, and an ECU's lamps.
     pub fn decide_limits(&mut self, decided: impl Iterator<Item = (Alarm, bool)>, time: Time) -> Findings {
         let mut ledger = Ledger { alarm_state: &mut self.alarm_state, time, findings: Findings::default() };
         decided.for_each(|(alarm, active)| ledger.set(&alarm, active, TimeQuality::default()));
@@ -269,7 +282,7 @@ impl Detector {
 
 fn can_clear(profile: &Profile, limits: &[Limit], alarm: &Alarm) -> bool {
     if alarm.source.is_controller() {
-        profile.field(alarm.class).is_some_and(|field| field.text_of(&alarm.id).is_some())
+        profile.alarm_text(alarm).is_some()
     } else {
         limits.iter().any(|limit| limit.alarm == *alarm)
     }

@@ -30,7 +30,7 @@ fn describe(findings: &Findings) -> Vec<String> {
         let what = match change {
             Change::Alarm { edge, alarm } => format!("{} {} {edge}", alarm.class, alarm.id),
             Change::Latch { edge, class } => format!("{class} latch {edge}"),
-            Change::FaultCode { edge, code } => format!("{} {:#X} {edge}", code.spn, code.fmi_oc),
+            Change::FaultCode { edge, code } => format!("{} {:#X} {edge}", code.spn, code.fmi_oc.unwrap()),
             Change::Link { edge } => format!("link {edge}"),
             Change::State { point, from, to } => format!("{point} {from} {to}"),
             _ => unreachable!(),

@@ -58,6 +58,9 @@ fn can_end(profile: &Profile, limits: &[Limit], ending: &Change) -> bool {
         Change::Latch { edge: Edge::Cleared, class } => {
             profile.field(*class).is_some_and(|field| field.latch.is_some())
         }
+        Change::FaultCode { code, .. } if code.is_first_hand() => {
+            profile.engine.is_some() || (profile.is_j1939() && profile.engine_of.is_none())
+        }
         Change::FaultCode { .. } => FaultList::of(profile).is_some(),
         Change::State { point, .. } => profile.points.contains_key(point),
         _ => true,

@@ -8,7 +8,7 @@ use crate::profile::{Field, built_in_models};
 use crate::testing::seeded;
 
 fn model() -> impl Strategy<Value = String> {
-    let with_alarms = built_in_models().filter(|profile| !profile.fields.is_empty());
+    let with_alarms = built_in_models().filter(|profile| !profile.fields.is_empty() && !profile.is_j1939());
     prop::sample::select(Vec::from_iter(with_alarms.map(|profile| profile.model.to_string())))
 }
 

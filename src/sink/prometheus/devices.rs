@@ -173,6 +173,13 @@ impl DeviceMetrics {
         let help = "1 for an alarm that has gone while its class is still self-locked.";
         family(encoder, "sgd_alarm_unacknowledged", help, unacknowledged)?;
 
+        let faults = self.all().flat_map(|seen| {
+            let codes = seen.view.alarm_state.fault_codes.iter();
+            codes.filter_map(|code| {
+                Some((([seen.label()], [("spn", code.spn), ("fmi", code.fmi?.into())]), 1.0))
+            })
+        });
+        family(encoder, "sgd_alarm_fault_code", "1 while an ECU on J1939 lists a fault.", faults)?;
         let mut by_class = |name, help, number: fn(&View, AlarmClass) -> Option<f64>| {
             let classes = self
                 .all()

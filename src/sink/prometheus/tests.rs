@@ -6,8 +6,8 @@ use crate::model::Block;
 use crate::plant::{Bus, Plant};
 use crate::profile::built_in;
 use crate::source::BusContext;
+use crate::source::can::read_log;
 use crate::source::dump::Dump;
-use crate::source::smartgen_can::read_log;
 use crate::testing::fixture;
 
 const LIFETIME: std::time::Duration = std::time::Duration::from_secs(3600);

@@ -16,8 +16,8 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 use tracing::{info, warn};
 
+use crate::config::Registration;
 use crate::config::{Endpoint, Route, RouteOptions};
-use crate::input::Secret;
 use crate::model::now;
 
 /// How long a caller has to register. A cellular round trip can take seconds.
@@ -175,8 +175,8 @@ impl Calls {
 }
 
 /// What a caller sent instead is never shown: it may be the secret with one slip.
-async fn register(stream: &mut TcpStream, registration: &Secret) -> Result<(), &'static str> {
-    let expected = registration.reveal().as_bytes();
+async fn register(stream: &mut TcpStream, registration: &Registration) -> Result<(), &'static str> {
+    let expected = registration.reveal();
     let mut opening = vec![0; expected.len()];
     match timeout(REGISTER_WITHIN, stream.read_exact(&mut opening)).await {
         Ok(Ok(_)) if opening.ct_eq(expected).into() => Ok(()),

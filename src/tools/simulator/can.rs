@@ -1,4 +1,4 @@
-//! Simulated CAN gateways: on a SocketCAN interface, or written as a `candump` log, which may be a pipe.
+//! Simulated CAN gateways and ECUs: on a SocketCAN interface, or written as a `candump` log, which may be a pipe.
 
 use std::fs::File;
 use std::io::Write as _;
@@ -8,17 +8,24 @@ use std::path::Path;
 use anyhow::{Result, anyhow, bail};
 use tracing::warn;
 
-use super::Shared;
 use super::plant::SimulatedPlant;
+use super::{Shared, ecu};
 use crate::config::Link;
 use crate::model::{Span, Time};
 use crate::profile::{Profile, WORDS_PER_FRAME, Write};
-use crate::source::smartgen_can::{CanPort, DataFrame, GatewayMessage, ROUND, candump};
+use crate::source::can::{CanPort, DataFrame, GatewayMessage, ROUND, candump};
 
 /// A round goes out in this many bursts.
-const BURSTS: usize = 8;
+const BURSTS: usize = (ROUND.as_millis() / ecu::BURST.as_millis()) as usize;
 
-pub fn start(link: &Link, sets: Range<usize>, shared: Shared) -> Result<()> {
+/// Who is on a bus, by their places in the plant: sets of their own, and the sets whose engines' ECUs are.
+#[derive(Clone, Debug)]
+pub struct Senders {
+    pub sets: Range<usize>,
+    pub engines: Vec<usize>,
+}
+
+pub fn start(link: &Link, sets: Senders, shared: Shared) -> Result<()> {
     match link.clone() {
         Link::Can(interface) => {
             _ = tokio::spawn(broadcast(
@@ -37,12 +44,20 @@ pub fn start(link: &Link, sets: Range<usize>, shared: Shared) -> Result<()> {
     Ok(())
 }
 
-/// The frames of one burst from every gateway that is on.
-fn burst(number: usize, sets: &Range<usize>, shared: &Shared) -> Vec<DataFrame> {
+/// The frames of one burst from every gateway and ECU that is on.
+fn burst(number: usize, Senders { sets, engines }: &Senders, shared: &Shared) -> Vec<DataFrame> {
     let SimulatedPlant { sets: all, faults, random, .. } = &mut *shared.plant.lock();
-    let controllers = all[sets.clone()].iter().map(|set| &set.controller);
+    let own = all[sets.clone()].iter().map(|set| (set, &set.controller));
+    let joined =
+        engines.iter().filter_map(|place| Some((&all[*place], all[*place].controller.ecu.as_deref()?)));
     let mut frames = Vec::new();
-    for controller in controllers.filter(|controller| controller.powered && *shared.plugged.borrow()) {
+    for (set, controller) in
+        own.chain(joined).filter(|(_, controller)| controller.powered && *shared.plugged.borrow())
+    {
+        if controller.profile.is_j1939() {
+            frames.extend(set.has_ignition().then(|| ecu::burst(controller, number)).unwrap_or_default());
+            continue;
+        }
         let image = controller.words(Span::new(0, controller.image.len()));
         let twin = faults.clash.then(|| without_alarms(image.clone(), &controller.profile));
         for image in [image].iter().chain(&twin) {
@@ -68,7 +83,7 @@ fn without_alarms(mut image: Vec<u16>, profile: &Profile) -> Vec<u16> {
     image
 }
 
-fn log(path: &Path, sets: &Range<usize>, shared: &Shared) {
+fn log(path: &Path, sets: &Senders, shared: &Shared) {
     let write = || {
         let mut file = File::create(path)?;
         (0..).try_for_each(|number| {
@@ -88,7 +103,7 @@ fn log(path: &Path, sets: &Range<usize>, shared: &Shared) {
     }
 }
 
-async fn broadcast(socket: CanPort, sets: Range<usize>, shared: Shared) {
+async fn broadcast(socket: CanPort, sets: Senders, shared: Shared) {
     let mut ticks = tokio::time::interval(ROUND / BURSTS as u32);
     let mut number = 0;
     loop {
@@ -97,7 +112,7 @@ async fn broadcast(socket: CanPort, sets: Range<usize>, shared: Shared) {
                 number += 1;
                 burst(number - 1, &sets, &shared)
             }
-            Ok(frame) = socket.receive() => Vec::from_iter(obey(frame, &sets, &shared)),
+            Ok(frame) = socket.receive() => Vec::from_iter(obey(frame, &sets.sets, &shared)),
         };
         for frame in frames {
             // While the interface is down, frames are lost, as a real gateway's would be.

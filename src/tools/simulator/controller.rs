@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 
 use crate::config::DeviceConfig;
 use crate::input::unknown;
-use crate::model::{AlarmClass, Bit, Block, Name, Span, Value};
+use crate::model::{AlarmClass, Bit, Block, FaultCode, Name, Span, Value};
 use crate::profile::{Field, Profile, Write};
 
 #[derive(Debug)]
@@ -21,24 +21,36 @@ pub struct Controller {
     pub last_reply: Option<Vec<u8>>,
     /// Words that are held at a value, whatever it does.
     pub forced: BTreeMap<usize, u16>,
+    /// The faults that it lists, if it is an ECU.
+    pub faults: Vec<FaultCode>,
+    /// Its engine's ECU, if that is on a bus of its own.
+    pub ecu: Option<Box<Self>>,
 }
+
+/// What the keys begin with that an engine's ECU knows of.
+const ENGINE_KEYS: [&str; 4] = ["engine.", "fuel.rate", "battery.", "charger."];
 
 impl Controller {
     pub fn new(config: DeviceConfig) -> Self {
         let DeviceConfig { name, address, profile, .. } = config;
         let mut image = vec![0; profile.size()];
         profile.marks.write(&mut image);
+        profile.groups.iter().for_each(|group| group.unpack(&[], &mut image[group.span.range()]));
         // Some devices raise an alarm with a 0.
         for field in &profile.fields {
             let bits = field.addresses().flat_map(|word| (0..16).map(move |index| Bit::new(word, index)));
             bits.for_each(|bit| field.write(bit, false, &mut image));
         }
-        Self { name, address, image, profile, powered: true, last_reply: None, forced: BTreeMap::new() }
+        let (last_reply, forced, faults, ecu) = Default::default();
+        Self { name, address, image, profile, powered: true, last_reply, forced, faults, ecu }
     }
 
     /// Shows a value, and returns whether the model has the point and can hold it.
     pub fn show(&mut self, key: &str, value: &Value) -> bool {
+        let ecu = self.ecu.as_mut().filter(|_| ENGINE_KEYS.iter().any(|start| key.starts_with(start)));
+        let on_ecu = ecu.is_some_and(|ecu| ecu.show(key, value));
         self.profile.points.get(key).and_then(|point| point.encode(value, &mut self.image)).is_some()
+            || on_ecu
     }
 
     /// The words of `span`, as a reader gets them.
@@ -64,6 +76,7 @@ impl Controller {
     }
 
     pub fn set_every_alarm(&mut self, active: bool) {
+        self.faults.retain(|_| active);
         // Where classes share their bits, the gravest is written last.
         for field in self.profile.fields.iter().rev() {
             field.names.keys().for_each(|bit| field.write(*bit, active, &mut self.image));

@@ -7,11 +7,12 @@ use clap::ValueEnum;
 use serde_json::json;
 
 use super::Shared;
+use super::controller::Controller;
 use super::genset::Genset;
 use super::plant::SimulatedPlant;
 use super::trip_scenario::TripScenario;
 use crate::input::unknown;
-use crate::model::{AlarmClass, Time, Value, now};
+use crate::model::{AlarmClass, FaultCode, Time, Value, now};
 use crate::profile::parse_word;
 
 pub const HELP: &str = "\
@@ -19,6 +20,7 @@ Directives, one a line on standard input (DEVICE may be `all`):
   raise DEVICE CLASS ALARM   set an alarm's bit
   clear DEVICE CLASS ALARM
   pulse DEVICE CLASS ALARM   raise and clear it between two polls
+  code DEVICE SPN FMI        have an ECU list a fault, until `calm`
   ack DEVICE                 release the self-locked bits
   storm DEVICE               set every alarm bit
   calm DEVICE                clear every alarm bit
@@ -53,6 +55,10 @@ pub fn carry_out(line: &str, shared: &Shared) -> Result<serde_json::Value> {
         [verb @ ("plug" | "unplug")] => _ = shared.plugged.send_replace(verb == "plug"),
         ["fault", ref faults @ ..] => faults.iter().try_for_each(|fault| plant.faults.add(fault))?,
         [verb, device, ref arguments @ ..] => {
+            let mut ecus = plant.sets.iter_mut().filter_map(|set| set.controller.ecu.as_mut());
+            if let Some(ecu) = ecus.find(|ecu| &*ecu.name == device) {
+                return direct_controller(ecu, verb, arguments).map(|()| answer);
+            }
             let names = plant.sets.iter().map(|set| &*set.controller.name);
             ensure!(
                 device == "all" || names.clone().any(|name| name == device),
@@ -72,8 +78,8 @@ pub fn carry_out(line: &str, shared: &Shared) -> Result<serde_json::Value> {
     Ok(answer)
 }
 
-fn direct(set: &mut Genset, verb: &str, arguments: &[&str]) -> Result<()> {
-    let controller = &mut set.controller;
+/// The directives that need no engine.
+fn direct_controller(controller: &mut Controller, verb: &str, arguments: &[&str]) -> Result<()> {
     match (verb, arguments) {
         ("raise" | "clear" | "pulse", [class, id]) => {
             let class =
@@ -82,8 +88,24 @@ fn direct(set: &mut Genset, verb: &str, arguments: &[&str]) -> Result<()> {
             controller.set_alarm(class, id, verb == "raise")?;
         }
         ("ack", []) => controller.acknowledge(),
-        ("start" | "stop", []) => set.wanted = verb == "start",
         ("storm" | "calm", []) => controller.set_every_alarm(verb == "storm"),
+        ("code", [spn, fmi]) => {
+            ensure!(controller.profile.is_j1939(), "{} is no ECU on J1939", controller.name);
+            let spn = spn.parse().ok().filter(|spn| (1..1 << 19).contains(spn));
+            let code = spn.zip(fmi.parse().ok().filter(|fmi| *fmi < 32));
+            let (spn, fmi) = code.context("an SPN is from 1 to 524287, and an FMI from 0 to 31")?;
+            controller.faults.push(FaultCode::with_mode(spn, fmi));
+        }
+        ("off" | "on", []) => controller.powered = verb == "on",
+        _ => bail!("not a directive; see `sgd simulate --help`"),
+    }
+    Ok(())
+}
+
+fn direct(set: &mut Genset, verb: &str, arguments: &[&str]) -> Result<()> {
+    let controller = &mut set.controller;
+    match (verb, arguments) {
+        ("start" | "stop", []) => set.wanted = verb == "start",
         ("set", [key, text]) => {
             let value = serde_json::from_str(text).unwrap_or_else(|_| Value::text(text));
             controller
@@ -92,7 +114,6 @@ fn direct(set: &mut Genset, verb: &str, arguments: &[&str]) -> Result<()> {
                 .with_context(|| format!("{} has no `{key}` that can be {text}", controller.name))?;
             set.pinned.insert((*key).into(), value);
         }
-        ("off", []) => controller.powered = false,
         ("on", []) => {
             (controller.powered, set.frozen) = (true, false);
             (controller.forced, set.pinned, set.damage) = Default::default();
@@ -106,7 +127,7 @@ fn direct(set: &mut Genset, verb: &str, arguments: &[&str]) -> Result<()> {
         }
         ("reboot", []) => set.booting_until = Some(now() + BOOT),
         ("stall", []) => set.frozen = true,
-        _ => bail!("not a directive; see `sgd simulate --help`"),
+        _ => direct_controller(controller, verb, arguments)?,
     }
     Ok(())
 }

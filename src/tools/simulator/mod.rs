@@ -4,6 +4,7 @@
 mod can;
 mod controller;
 mod directive;
+mod ecu;
 mod faults;
 mod genset;
 mod modbus;
@@ -24,6 +25,7 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::time::MissedTickBehavior;
 
+use self::controller::Controller;
 pub use self::directive::HELP as DIRECTIVES;
 pub use self::faults::{Faults, HELP as FAULTS};
 pub use self::genset::RATED_KW;
@@ -32,6 +34,9 @@ use self::plant::SimulatedPlant;
 use crate::config::{DeviceConfig, Line, Link};
 use crate::model::now;
 use crate::profile::Profile;
+
+/// What the name of a set's ECU adds to the set's.
+const ECU_SUFFIX: &str = "_ecu";
 
 const TICK: Duration = Duration::from_millis(200);
 
@@ -48,6 +53,8 @@ pub enum Outlet {
 pub struct Segment {
     pub outlet: Outlet,
     pub models: Vec<Arc<Profile>>,
+    /// The ECUs on it that belong to a controller's engine, each with that set's place in the plant.
+    pub engines: Vec<(usize, Arc<Profile>)>,
     /// The serial line whose pace replies keep, if any.
     pub line: Option<Line>,
     pub turnaround: Duration,
@@ -101,14 +108,22 @@ impl Simulator {
                 let address = i64::from(*profile.addresses.start()) + place as i64;
                 DeviceConfig::new(format!("dg{}", first + place + 1).into(), profile.clone(), address, &link)
             };
-            let devices: Vec<DeviceConfig> =
+            let mut devices: Vec<DeviceConfig> =
                 segment.models.iter().enumerate().map(device).collect::<Result<_>>()?;
             ensure!(!matches!(link, Link::Dump(_)), "nothing can be simulated on {link}");
             devices.iter().for_each(|device| shared.plant.lock().add(device.clone()));
             let sets = first..first + devices.len();
+            for (place, profile) in &segment.engines {
+                let controller = &mut shared.plant.lock().sets[*place].controller;
+                let name = format!("{}{ECU_SUFFIX}", controller.name).into();
+                let ecu = DeviceConfig::new(name, profile.clone(), devices.len() as i64, &link)?;
+                controller.ecu = Some(Controller::new(ecu.clone()).into());
+                devices.push(ecu);
+            }
             let served = match link {
                 Link::Can(_) | Link::Candump(_) => {
-                    can::start(&link, sets, shared.clone()).map(|()| link.clone())
+                    let engines = segment.engines.iter().map(|(place, _)| *place).collect();
+                    can::start(&link, can::Senders { sets, engines }, shared.clone()).map(|()| link.clone())
                 }
                 _ => modbus::start(segment, link.clone(), sets, shared.clone()).await,
             };
@@ -144,6 +159,10 @@ impl Simulator {
                     text,
                     "\n[[bus.device]]\nname = \"{name}\"\nmodel = {model}\naddress = {address}\n"
                 );
+                let ecu = format!("{name}{ECU_SUFFIX}");
+                if self.buses.iter().flat_map(|(.., devices)| devices).any(|device| *device.name == ecu) {
+                    _ = writeln!(text, "engine = \"{ecu}\"");
+                }
                 let allowed: Vec<_> =
                     commands.iter().filter(|name| profile.commands.contains_key(**name)).collect();
                 if !allowed.is_empty() && !matches!(link, Link::Candump(_)) {

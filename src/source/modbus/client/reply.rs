@@ -103,7 +103,7 @@ impl Client {
 
     /// What came in place of a reply. A modem's heartbeat is often its registration, which is a secret.
     fn bad_reply(&self, bytes: &[u8]) -> Option<BadReply> {
-        let secret = self.route.options.registration.as_ref().map(|secret| secret.reveal().as_bytes());
+        let secret = self.route.options.registration.as_ref().map(|secret| secret.reveal());
         let is_heartbeat = secret.is_some_and(|secret| {
             let start = &secret[..secret.len().min(4)];
             bytes.windows(start.len()).any(|window| window == start)

@@ -122,7 +122,8 @@ pub fn lay_out(profile: &Profile, shape: Shape) -> Vec<(Role, Span)> {
     };
     let summary = summary_with_nearby_fields(profile, shape);
     if shape.tiered {
-        let unsummarised = profile.fields.iter().filter(|field| !field.has_summary()).map(|field| field.span);
+        let unsummarised =
+            profile.fields.iter().filter(|field| !field.has_summary()).flat_map(|field| field.runs.clone());
         let core: Vec<Span> = profile.core.iter().copied().chain(unsummarised).collect();
         cover(Tier::Summary, &|atom| summary.is_some_and(|summary| summary.covers(atom)));
         cover(Tier::Core, &|atom| core.iter().any(|span| span.overlap(atom).is_some()));
@@ -133,7 +134,13 @@ pub fn lay_out(profile: &Profile, shape: Shape) -> Vec<(Role, Span)> {
         cover(Tier::Summary, &|_| true);
     }
     for field in profile.fields.iter().filter(|field| field.has_summary()) {
-        requests.extend(chunks(field.span, shape.longest).map(|span| (Role::Field(field.class), span)));
+        let is_compact = field.span.len() <= shape.longest && profile.range_around(field.span).is_some();
+        let runs = if is_compact { std::slice::from_ref(&field.span) } else { &field.runs };
+        requests.extend(
+            runs.iter()
+                .flat_map(|run| chunks(*run, shape.longest))
+                .map(|span| (Role::Field(field.class), span)),
+        );
     }
     requests
 }
@@ -189,7 +196,12 @@ fn summary_with_nearby_fields(profile: &Profile, shape: Shape) -> Option<Span> {
     let summary = profile.summary.map(|_| profile.probe())?;
     let affordable = (shape.request_words * 15 / 100).min(shape.longest);
     let joined = profile.fields.iter().map(|field| summary.join(field.span));
-    Some(joined.filter(|span| span.len() <= affordable).max_by_key(|span| span.len()).unwrap_or(summary))
+    Some(
+        joined
+            .filter(|span| span.len() <= affordable && profile.range_around(*span).is_some())
+            .max_by_key(|span| span.len())
+            .unwrap_or(summary),
+    )
 }
 
 /// The requests that read all of `atoms` in the least time. Two are merged when the gap between

@@ -108,7 +108,11 @@ impl Planner {
             alarm_interval: bus.alarm_interval.unwrap_or(bus.poll_interval),
             timeout: bus.timeout,
         };
-        Self::new(wire, bus.devices.iter().map(|device| (device.profile.clone(), device.request_gap)), start)
+        Self::new(
+            wire,
+            bus.devices.iter().map(|device| (device.profile.without_engine().clone(), device.request_gap)),
+            start,
+        )
     }
 
     /// `devices` gives each one's profile and request gap. The first requests are due at `start`.

@@ -128,6 +128,11 @@ impl Genset {
         self.controller.profile.kind == DeviceKind::Generator
     }
 
+    /// An ECU is switched off while its engine stands by.
+    pub fn has_ignition(&self) -> bool {
+        self.phase != Phase::Standby || self.wanted
+    }
+
     pub fn on_load(&self) -> bool {
         self.is_generator() && self.phase == Phase::Running
     }
@@ -234,13 +239,15 @@ impl Genset {
         self.run_hours += if running { seconds / 3600.0 } else { 0.0 };
         self.show_electrics(busbar, random);
         self.show_engine(busbar, random);
+        self.controller.show("engine.load", &Value::Number((self.kilowatts / RATED_KW * 100.0).max(0.0)));
     }
 
     fn advance_phase(&mut self, seconds: f64) {
         use AlarmClass::{SafetyTripAndStop, Shutdown, TripAndStop};
         self.seconds_in_phase += seconds;
         let must_stop =
-            self.controller.has_alarm(|class| matches!(class, Shutdown | TripAndStop | SafetyTripAndStop));
+            self.controller.has_alarm(|class| matches!(class, Shutdown | TripAndStop | SafetyTripAndStop))
+                || self.controller.ecu.as_ref().is_some_and(|ecu| ecu.has_alarm(AlarmClass::trips));
         let may_close = self.close_wanted && !self.controller.has_alarm(AlarmClass::trips);
         let after = |limit: f64| self.seconds_in_phase >= limit;
         let next = match self.phase {

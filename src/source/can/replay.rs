@@ -1,4 +1,4 @@
-//! Plays a `candump` log into the gateways: at its own pace for the service, at once for `sgd read`.
+//! Plays a `candump` log to its devices: at its own pace for the service, at once for `sgd read`.
 
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -9,22 +9,23 @@ use tracing::{info, warn};
 
 use super::candump::{self, Logged};
 use super::frame::GatewayMessage;
-use super::gateways::Gateways;
+use super::listener::{Listener, Silence};
 use super::pipe::{Pipe, is_pipe};
+use super::port::GATHERING;
 use crate::device::{Clash, Input, ROUND, Rejection};
 use crate::model::{Block, Moment, now};
 use crate::plant::Cause;
 use crate::source::BusContext;
 
-pub const SKIPPED_LINES: &str = "malformed, or from the same gateway address on a second interface";
-const NO_FRAMES: &str = "the log has no frames from it for three rounds";
-const NO_WRITER: &str = "nothing writes to the pipe";
+pub const SKIPPED_LINES: &str = "malformed, or from the same address on a second interface";
+const NO_FRAMES: Silence = Silence::Quiet("the log has no frames from it for three rounds");
+const NO_WRITER: Silence = Silence::Broken("nothing writes to the pipe");
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
 /// Plays the whole log at once, and checks that the first device has its address to itself. Returns the moment of its end, and the number of malformed lines.
 pub fn read_log(context: &BusContext, path: &Path) -> Result<(Moment, u64)> {
     let start = Moment::now();
-    let mut gateways = Gateways::new(context, start.instant);
+    let mut listener = Listener::new(context, start.instant);
     let config = &context.bus.devices[0].config;
     let mut clash = Clash::new(&config.profile);
     let (mut at, mut malformed) = (start, 0);
@@ -32,7 +33,7 @@ pub fn read_log(context: &BusContext, path: &Path) -> Result<(Moment, u64)> {
         match entry? {
             Logged::Frame { frame, offset, time } => {
                 at = Moment { instant: start.instant + offset, time: time.unwrap_or(start.time) };
-                gateways.hear(context, frame, at);
+                listener.hear(context, frame, at);
                 if let Some((address, GatewayMessage::Words { start, words })) = frame.decode()
                     && address == config.address
                 {
@@ -42,7 +43,7 @@ pub fn read_log(context: &BusContext, path: &Path) -> Result<(Moment, u64)> {
             Logged::Malformed => malformed += 1,
         }
     }
-    gateways.check(context, at, NO_FRAMES);
+    listener.check(context, at, NO_FRAMES);
     if clash.is_on(at.instant) {
         context.step(0, Input::Lost(&Rejection::Clash.to_string()), at);
     }
@@ -50,15 +51,15 @@ pub fn read_log(context: &BusContext, path: &Path) -> Result<(Moment, u64)> {
 }
 
 pub async fn replay(context: BusContext, path: &Path) {
-    let gateways = Gateways::new(&context, now());
-    let mut player = Player { context, gateways, check_at: now(), has_warned: false };
+    let listener = Listener::new(&context, now());
+    let mut player = Player { context, listener, check_at: now(), has_warned: false };
     loop {
         let began = now();
         let was_pipe = is_pipe(path);
         match player.play(path).await {
             Err(error) => {
                 player.context.count(Cause::Connect);
-                player.wait_until(now() + RETRY_PAUSE, &format!("{error:#}")).await;
+                player.wait_until(now() + RETRY_PAUSE, Silence::Broken(&format!("{error:#}"))).await;
             }
             // Its writer may be restarting. A pipe that ends at once is not opened at full speed.
             Ok(()) if was_pipe || is_pipe(path) => player.wait_until(began + RETRY_PAUSE, NO_WRITER).await,
@@ -67,13 +68,13 @@ pub async fn replay(context: BusContext, path: &Path) {
     }
     info!("{} has ended", path.display());
     loop {
-        player.wait_until(now() + ROUND, "the log has ended").await;
+        player.wait_until(now() + ROUND, Silence::Broken("the log has ended")).await;
     }
 }
 
 struct Player {
     context: BusContext,
-    gateways: Gateways,
+    listener: Listener,
     check_at: Instant,
     has_warned: bool,
 }
@@ -91,8 +92,11 @@ impl Player {
             match entry {
                 Some(Ok(Logged::Frame { frame, offset, .. })) => {
                     let (began, first) = *origin.get_or_insert((now(), offset));
-                    self.wait_until(began + (offset - first), NO_FRAMES).await;
-                    self.gateways.hear(&self.context, frame, Moment::now());
+                    let due = began + (offset - first);
+                    if due > now() {
+                        self.wait_until(due.max(now() + GATHERING), NO_FRAMES).await;
+                    }
+                    self.listener.hear(&self.context, frame, Moment::now());
                 }
                 Some(Ok(Logged::Malformed)) => {
                     self.context.count(Cause::Malformed);
@@ -107,7 +111,7 @@ impl Player {
         }
     }
 
-    async fn wait_until(&mut self, wake: Instant, cause: &str) {
+    async fn wait_until(&mut self, wake: Instant, cause: Silence<'_>) {
         loop {
             self.context.rest_until(wake.min(self.check_at)).await;
             self.check(cause);
@@ -117,10 +121,10 @@ impl Player {
         }
     }
 
-    fn check(&mut self, cause: &str) {
+    fn check(&mut self, cause: Silence) {
         if now() >= self.check_at {
-            self.gateways.check(&self.context, Moment::now(), cause);
-            self.check_at = self.gateways.next_check(now());
+            self.listener.check(&self.context, Moment::now(), cause);
+            self.check_at = self.listener.next_check(now());
             self.context.promise_progress(ROUND);
         }
     }

@@ -31,7 +31,7 @@ pub enum Logged {
         offset: Duration,
         time: Option<Time>,
     },
-    /// A line that is neither a frame, a comment nor blank, or a frame from a second gateway with
+    /// A line that is neither a frame, a comment nor blank, or a frame from a second sender with
     /// the same address, as `candump any` may catch on another interface.
     Malformed,
 }
@@ -42,7 +42,7 @@ pub(super) enum LogLine<'a> {
         /// In seconds.
         stamp: Option<f64>,
         interface: &'a str,
-        /// `None` if it is of a kind that no gateway sends.
+        /// `None` if it is of a kind that no gateway or ECU sends.
         frame: Option<DataFrame>,
     },
     Blank,
@@ -80,8 +80,12 @@ pub fn entries_of(
                 Some(LogLine::Blank) => continue,
                 Some(LogLine::Traffic { stamp, interface, frame }) => (stamp, interface, frame),
             };
-            if let Some((gateway, _)) = frame.and_then(DataFrame::decode)
-                && interfaces.entry(gateway).or_insert_with(|| interface.into()) != interface
+            let sender = |frame: DataFrame| {
+                let gateway = frame.decode().map(|(gateway, _)| gateway);
+                gateway.or(frame.is_j1939().then_some(frame.source()))
+            };
+            if let Some(sender) = frame.and_then(sender)
+                && interfaces.entry(sender).or_insert_with(|| interface.into()) != interface
             {
                 return Ok(Some(Logged::Malformed));
             }

@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{Mode, OFlags};
 
+use super::port::GATHERING;
+
 const LOOK_EVERY: Timespec = Timespec { tv_sec: 0, tv_nsec: 200_000_000 };
 
 pub fn is_pipe(path: &Path) -> bool {
@@ -19,6 +21,8 @@ pub struct Pipe<F> {
     file: File,
     path: PathBuf,
     is_wanted: F,
+    /// Whether the last read emptied it.
+    is_drained: bool,
 }
 
 impl<F: Fn() -> bool> Pipe<F> {
@@ -26,7 +30,7 @@ impl<F: Fn() -> bool> Pipe<F> {
         // A plain open would wait for a writer, with no way to call it off.
         let file =
             rustix::fs::open(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())?;
-        Ok(Self { file: file.into(), path: path.into(), is_wanted })
+        Ok(Self { file: file.into(), path: path.into(), is_wanted, is_drained: false })
     }
 
     fn is_replaced(&self) -> io::Result<bool> {
@@ -37,6 +41,9 @@ impl<F: Fn() -> bool> Pipe<F> {
 
 impl<F: Fn() -> bool> Read for Pipe<F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.is_drained {
+            std::thread::sleep(GATHERING);
+        }
         loop {
             let is_ready = poll(&mut [PollFd::new(&self.file, PollFlags::IN)], Some(&LOOK_EVERY)) == Ok(1);
             if !(self.is_wanted)() || (!is_ready && self.is_replaced()?) {
@@ -44,7 +51,7 @@ impl<F: Fn() -> bool> Read for Pipe<F> {
             }
             match is_ready.then(|| self.file.read(buffer)) {
                 Some(Err(error)) if error.kind() == io::ErrorKind::WouldBlock => {}
-                Some(result) => return result,
+                Some(result) => return result.inspect(|read| self.is_drained = *read < buffer.len()),
                 None => {}
             }
         }

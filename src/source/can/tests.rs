@@ -172,6 +172,26 @@ fn a_links_error_rate_is_a_share_of_all_its_frames() {
     assert!(faults_with(12)[0].starts_with("In the last minute, 25% of the frames"));
 }
 
+/// A socket pair stands in for the interface, which a test cannot make.
+#[tokio::test]
+async fn a_port_gives_every_frame_in_order_whether_the_bus_is_idle_or_busy() {
+    let (ours, bus) = std::os::unix::net::UnixDatagram::pair().unwrap();
+    let port = CanPort::on(std::os::fd::OwnedFd::from(ours).into()).unwrap();
+    let sender = std::thread::spawn(move || {
+        for number in 0..300_u32 {
+            if number % 100 == 0 {
+                std::thread::sleep(port::GATHERING * 3);
+            }
+            let extended = number | 1 << 31;
+            bus.send(&[&extended.to_ne_bytes()[..], &[1, 0, 0, 0], &[7; 8]].concat()).unwrap();
+        }
+    });
+    for number in 0..300 {
+        assert_eq!(port.receive().await.unwrap(), DataFrame::new(number, &[7]).unwrap());
+    }
+    sender.join().unwrap();
+}
+
 proptest! {
     #![proptest_config(seeded(2000))]
 

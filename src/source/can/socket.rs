@@ -3,12 +3,12 @@
 use std::io;
 use std::time::{Duration, Instant};
 
-use socketcan::tokio::CanSocket;
-use socketcan::{CanFrame, EmbeddedFrame, ExtendedId, Id};
 use tokio::time::timeout_at;
 
 use super::frame::{DataFrame, GatewayMessage};
-use super::gateways::{Gateways, SILENCE};
+use super::gateway::SILENCE;
+use super::listener::{Listener, Silence};
+use super::port::CanPort;
 use crate::model::{Moment, Outcome, now};
 use crate::plant::Cause;
 use crate::profile::Write;
@@ -20,39 +20,11 @@ const CONFIRMATION_WAIT: Duration = Duration::from_secs(2);
 const NO_FRAMES: &str = "no frames for three rounds; check the gateway's power and address switches, that the \
     interface is up at the gateway's bit rate, CAN H and L, and the 120 Ω terminators";
 
-pub struct CanPort(CanSocket);
-
-impl CanPort {
-    /// The error is a sentence for the user.
-    pub fn open(interface: &str) -> Result<Self, String> {
-        CanSocket::open(interface).map(Self).map_err(|error| {
-            format!("cannot open the CAN interface {interface}: {error}; check its name with `ip link`, and that the adapter is plugged in")
-        })
-    }
-
-    /// The next data frame with a 29-bit identifier. Safe to cancel.
-    pub async fn receive(&self) -> io::Result<DataFrame> {
-        loop {
-            if let CanFrame::Data(frame) = self.0.read_frame().await?
-                && let Id::Extended(id) = frame.id()
-                && let Some(frame) = DataFrame::new(id.as_raw(), frame.data())
-            {
-                return Ok(frame);
-            }
-        }
-    }
-
-    pub async fn send(&self, frame: DataFrame) -> io::Result<()> {
-        let frame = ExtendedId::new(frame.id).and_then(|id| CanFrame::new(id, &frame.data[..frame.len]));
-        self.0.write_frame(frame.ok_or(io::ErrorKind::InvalidInput)?).await
-    }
-}
-
 pub async fn listen(mut context: BusContext, interface: &str) {
-    let mut gateways = Gateways::new(&context, now());
+    let mut listener = Listener::new(&context, now());
     loop {
         let trouble = match CanPort::open(interface) {
-            Ok(socket) => match hear(&mut context, &mut gateways, &socket).await {
+            Ok(socket) => match hear(&mut context, &mut listener, &socket).await {
                 Ok(()) => continue,
                 Err(error) => {
                     context.count(Cause::Io);
@@ -64,38 +36,39 @@ pub async fn listen(mut context: BusContext, interface: &str) {
                 trouble
             }
         };
-        gateways.check(&context, Moment::now(), &trouble);
-        context.rest_until(gateways.next_check(now()).min(now() + REOPEN_PAUSE)).await;
+        listener.check(&context, Moment::now(), Silence::Broken(&trouble));
+        context.rest_until(listener.next_check(now()).min(now() + REOPEN_PAUSE)).await;
     }
 }
 
 /// Listens until the socket fails or has long been silent: one whose interface was removed and
 /// made again never hears another frame.
-async fn hear(context: &mut BusContext, gateways: &mut Gateways, socket: &CanPort) -> io::Result<()> {
+async fn hear(context: &mut BusContext, listener: &mut Listener, socket: &CanPort) -> io::Result<()> {
     let mut last_frame = now();
     let mut check_at = last_frame;
     loop {
         if now() >= check_at {
-            gateways.check(context, Moment::now(), NO_FRAMES);
-            check_at = gateways.next_check(now());
+            listener.check(context, Moment::now(), Silence::Quiet(NO_FRAMES));
+            check_at = listener.next_check(now());
             context.promise_progress(SILENCE + CONFIRMATION_WAIT);
             if now() - last_frame > SILENCE {
                 return Ok(());
             }
         }
         tokio::select! {
+            biased;
             frame = socket.receive() => {
                 last_frame = now();
-                gateways.hear(context, frame?, Moment::now());
+                listener.hear(context, frame?, Moment::now());
             }
             order = context.order_before(check_at) => if let Some(order) = order {
-                obey(context, gateways, socket, order).await;
+                obey(context, listener, socket, order).await;
             },
         }
     }
 }
 
-async fn obey(context: &mut BusContext, gateways: &mut Gateways, socket: &CanPort, order: Order) {
+async fn obey(context: &mut BusContext, listener: &mut Listener, socket: &CanPort, order: Order) {
     let device = context.bus.devices[order.device].clone();
     let Some(order) = order.if_still_wanted(&device) else { return };
     let [Write::Gateway { code, data }] = order.writes[..] else {
@@ -114,7 +87,7 @@ async fn obey(context: &mut BusContext, gateways: &mut Gateways, socket: &CanPor
     }
     let confirmation = Some((address, GatewayMessage::Confirmation { code, data }));
     while let Some(frame) = receive_by(socket, deadline).await {
-        gateways.hear(context, frame, Moment::now());
+        listener.hear(context, frame, Moment::now());
         if frame.decode() == confirmation {
             return order.settle(Outcome::Confirmed, "the gateway confirmed it");
         }
