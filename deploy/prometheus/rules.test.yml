@@ -378,3 +378,53 @@ tests:
           - exp_labels: { severity: warning, site: yard, device: port, class: warning, alarm: low_reserve, fault: warning }
             exp_annotations: { summary: "The busbar port is at risk: low_reserve", description: At yard }
       - { eval_time: 5m, alertname: Blackout, exp_alerts: [] }
+
+  - name: maintenance pages nobody but for an unsupplied load, and what stands at its end fires at once
+    interval: 1m
+    input_series:
+      - { series: 'sgd_device_in_maintenance{device="dg1"}', values: 1x29 0x9 }
+      - { series: 'sgd_state{device="dg1", point="mode", state="manual"}', values: 1x39 }
+      - { series: 'sgd_alarm_active{device="dg1", class="shutdown", alarm="overspeed"}', values: _x27 1 stale }
+      - { series: 'sgd_alarm_silenced{device="dg1", class="shutdown", alarm="overspeed"}', values: _x27 1 stale }
+      - { series: 'sgd_alarm_raised_total{device="dg1", class="shutdown"}', values: 3x9 4x16 5x12 }
+      - { series: 'sgd_trips_unsilenced_total{device="dg1", class="shutdown"}', values: 3x39 }
+      - { series: 'sgd_alarm_active{device="dg1", class="trip", alarm="load_unsupplied"}', values: _x5 1 stale }
+      - { series: 'sgd_alarm_silenced{device="dg1", class="trip", alarm="load_unsupplied"}', values: _x5 0 stale }
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: GeneratorTripped
+        exp_alerts:
+          - exp_labels: { severity: critical, device: dg1, class: trip, alarm: load_unsupplied, fault: trip }
+            exp_annotations:
+              summary: "dg1 trip: load_unsupplied"
+              description: "At "
+              record: http:///#trip?device=dg1&at=300
+      - { eval_time: 11m, alertname: GeneratorTrippedBriefly, exp_alerts: [] }
+      - { eval_time: 27m, alertname: GeneratorTripped, exp_alerts: [] }
+      - { eval_time: 29m, alertname: GeneratorNotInAuto, exp_alerts: [] }
+      - { eval_time: 30m, alertname: GeneratorTripped, exp_alerts: [] }
+      - { eval_time: 30m, alertname: GeneratorTrippedBriefly, exp_alerts: [] }
+      - eval_time: 30m
+        alertname: GeneratorNotInAuto
+        exp_alerts:
+          - exp_labels: { severity: warning, device: dg1, fault: not_in_auto }
+            exp_annotations: { summary: "dg1 is not in auto, and will not start by itself", description: "At " }
+
+  - name: a shelved trip hides no other trip of its class, however brief
+    interval: 1m
+    input_series:
+      - { series: 'sgd_alarm_active{device="dg1", class="trip", alarm="input_1"}', values: 1x19 }
+      - { series: 'sgd_alarm_silenced{device="dg1", class="trip", alarm="input_1"}', values: 1x19 }
+      - { series: 'sgd_alarm_class_active{device="dg1", class="trip"}', values: 1x19 }
+      - { series: 'sgd_alarm_raised_total{device="dg1", class="trip"}', values: 1x9 2x9 }
+      - { series: 'sgd_trips_unsilenced_total{device="dg1", class="trip"}', values: 0x9 1x9 }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: GeneratorTripped, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: GeneratorTrippedBriefly
+        exp_alerts:
+          - exp_labels: { severity: critical, device: dg1, class: trip }
+            exp_annotations:
+              summary: "dg1 had a trip between two scrapes; see its events"
+              description: "At "
+              record: http:///#trip?device=dg1&at=600

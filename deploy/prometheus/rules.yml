@@ -3,7 +3,7 @@
 # A series vanishes whenever its device or sgd does, and `for` starts again at each gap. So the rules go in three steps:
 #   sgd:fault_seen  is 1 while a fault is seen, 0 while it is seen to be gone, and absent while nobody can tell.
 #   sgd:fault       keeps the last 1 for as long as nobody can tell.
-#   An alert        fires once the fault has added up to enough time, and stays until it has been gone for a while.
+#   An alert        fires once the fault has added up to enough time, unless it is silenced, and stays until it has been gone for a while.
 # In `sum_over_time(x[30m:15s]) > 4 * 10`, the fault has stood for 10 of the last 30 minutes.
 #
 # Every alert keeps all the labels of its series, so sites with the same device names never mix.
@@ -83,8 +83,23 @@ groups:
              and present_over_time(sgd:fault_seen{alarm=""}[1d])
           or 0 * sgd:fault_before
 
+      # What people have silenced in sgd. The look back bridges a restart, and outlasts that for trips above.
+      - record: sgd:alarm_silenced
+        expr: last_over_time(sgd_alarm_silenced[5m])
+      - record: sgd:class_silenced
+        expr: min without (alarm) (sgd:alarm_silenced) == 1
+
+      # sgd marks each alarm itself, and never a blackout or an unsupplied load. Other faults go by maintenance.
+      # They all go on adding up meanwhile, so what still stands at the end fires at once.
+      - record: sgd:fault_to_tell
+        expr: >
+          sgd:fault == 1
+          unless ignoring (fault) sgd:alarm_silenced == 1
+          unless (sgd:fault{fault="unacknowledged"} and ignoring (fault) sgd:class_silenced)
+          unless (sgd:fault{alarm=""} and on (site, job, instance, device) last_over_time(sgd_device_in_maintenance[5m]) == 1)
+
       - alert: GeneratorTripped
-        expr: sgd:fault{fault="trip"} == 1 unless on (site, job, instance, device) sgd:not_a_set
+        expr: sgd:fault_to_tell{fault="trip"} unless on (site, job, instance, device) sgd:not_a_set
         keep_firing_for: 1m
         labels: { severity: critical }
         annotations:
@@ -104,7 +119,10 @@ groups:
         expr: >
           (increase(sgd_alarm_raised_total{class=~"shutdown|.*trip.*"}[5m]) > 0
            or sgd_alarm_raised_total{class=~"shutdown|.*trip.*"} > last_over_time(sgd_alarm_raised_total[1d] offset 5m))
-          unless max_over_time(sgd_alarm_class_active[5m]) == 1
+          unless (max_over_time(sgd_alarm_class_active[5m]) == 1 unless sgd:class_silenced)
+          unless sgd_trips_unsilenced_total == 0
+          unless (sgd_trips_unsilenced_total == last_over_time(sgd_trips_unsilenced_total[1d] offset 5m)
+                  and changes(sgd_trips_unsilenced_total[5m]) == 0)
           unless on (site, job, instance, device) sgd:not_a_set
         keep_firing_for: 1m
         labels: { severity: critical }
@@ -115,7 +133,7 @@ groups:
 
       - alert: GeneratorTripUnacknowledged
         expr: >
-          sgd:fault{fault="unacknowledged"} == 1 and sum_over_time(sgd:fault{fault="unacknowledged"}[45m:15s]) > 4 * 15
+          sgd:fault_to_tell{fault="unacknowledged"} and sum_over_time(sgd:fault{fault="unacknowledged"}[45m:15s]) > 4 * 15
           unless on (site, job, instance, device) sgd:not_a_set
         keep_firing_for: 1m
         labels: { severity: warning }
@@ -126,7 +144,7 @@ groups:
 
       - alert: GeneratorWarningStanding
         expr: >
-          sgd:fault{fault="warning"} == 1 and sum_over_time(sgd:fault{fault="warning"}[30m:15s]) > 4 * 10
+          sgd:fault_to_tell{fault="warning"} and sum_over_time(sgd:fault{fault="warning"}[30m:15s]) > 4 * 10
           unless on (site, job, instance, device) sgd:not_a_set
         keep_firing_for: 5m
         labels: { severity: warning }
@@ -136,7 +154,7 @@ groups:
 
       - alert: GeneratorNotInAuto
         expr: >
-          sgd:fault{fault="not_in_auto"} == 1 and sum_over_time(sgd:fault{fault="not_in_auto"}[45m:15s]) > 4 * 15
+          sgd:fault_to_tell{fault="not_in_auto"} and sum_over_time(sgd:fault{fault="not_in_auto"}[45m:15s]) > 4 * 15
           unless on (site, job, instance, device) sgd:not_a_set
         keep_firing_for: 5m
         labels: { severity: warning }
@@ -148,7 +166,7 @@ groups:
       - alert: GeneratorBatteryLow
         expr: >
           last_over_time(sgd_battery_voltage_volts[1d]) and ignoring (fault)
-          (sgd:fault{fault="battery"} == 1 and sum_over_time(sgd:fault{fault="battery"}[15m:15s]) > 4 * 5)
+          (sgd:fault_to_tell{fault="battery"} and sum_over_time(sgd:fault{fault="battery"}[15m:15s]) > 4 * 5)
           unless on (site, job, instance, device) sgd:not_a_set
         keep_firing_for: 5m
         labels: { severity: warning }
@@ -159,7 +177,7 @@ groups:
       - alert: GeneratorFuelLow
         expr: >
           last_over_time(sgd_fuel_level_ratio[1d]) and ignoring (fault)
-          (sgd:fault{fault="fuel"} == 1 and sum_over_time(sgd:fault{fault="fuel"}[15m:15s]) > 4 * 5)
+          (sgd:fault_to_tell{fault="fuel"} and sum_over_time(sgd:fault{fault="fuel"}[15m:15s]) > 4 * 5)
           unless on (site, job, instance, device) sgd:not_a_set
         keep_firing_for: 5m
         labels: { severity: warning }
@@ -168,7 +186,7 @@ groups:
           description: *where
 
       - alert: MainsFailed
-        expr: sgd:fault{fault="mains"} == 1 and sum_over_time(sgd:fault{fault="mains"}[10m:15s]) > 4 * 0.5
+        expr: sgd:fault_to_tell{fault="mains"} and sum_over_time(sgd:fault{fault="mains"}[10m:15s]) > 4 * 0.5
         keep_firing_for: 5m
         labels: { severity: warning }
         annotations:
@@ -177,7 +195,7 @@ groups:
 
       - alert: GeneratorOffline
         expr: >
-          sgd:fault{fault="offline"} == 1 and sum_over_time(sgd:fault{fault="offline"}[10m:15s]) > 4 * 1
+          sgd:fault_to_tell{fault="offline"} and sum_over_time(sgd:fault{fault="offline"}[10m:15s]) > 4 * 1
           unless on (site, job, instance, device) sgd:not_a_set
         keep_firing_for: 5m
         labels: { severity: critical }
@@ -187,7 +205,7 @@ groups:
 
       - alert: GeneratorGatewayStalled
         expr: >
-          sgd:fault{fault="stalled"} == 1 and sum_over_time(sgd:fault{fault="stalled"}[10m:15s]) > 4 * 1
+          sgd:fault_to_tell{fault="stalled"} and sum_over_time(sgd:fault{fault="stalled"}[10m:15s]) > 4 * 1
           unless on (site, job, instance, device) sgd:not_a_set
         keep_firing_for: 5m
         labels: { severity: critical, point: stalled }
@@ -196,7 +214,7 @@ groups:
           description: *where
 
       - alert: Blackout
-        expr: sgd:fault{fault="trip", alarm="blackout"} == 1
+        expr: sgd:fault_to_tell{fault="trip", alarm="blackout"}
         keep_firing_for: 1m
         labels: { severity: critical }
         annotations:
@@ -205,7 +223,7 @@ groups:
           record: *record
 
       - alert: BusbarAtRisk
-        expr: sgd:fault{fault="warning", alarm=~"low_reserve|no_standby"} == 1
+        expr: sgd:fault_to_tell{fault="warning", alarm=~"low_reserve|no_standby"}
         keep_firing_for: 5m
         labels: { severity: warning }
         annotations:
@@ -214,7 +232,7 @@ groups:
 
       - alert: InstrumentOffline
         expr: >
-          sgd:fault{fault=~"offline|stalled"} == 1 and sum_over_time(sgd:fault{fault=~"offline|stalled"}[15m:15s]) > 4 * 5
+          sgd:fault_to_tell{fault=~"offline|stalled"} and sum_over_time(sgd:fault{fault=~"offline|stalled"}[15m:15s]) > 4 * 5
           and on (site, job, instance, device) sgd:not_a_set
         keep_firing_for: 5m
         labels: { severity: warning }
@@ -223,7 +241,7 @@ groups:
           description: *where
 
       - alert: InstrumentAlarm
-        expr: sgd:fault{fault=~"trip|warning", alarm!~"blackout|low_reserve|no_standby"} == 1 and on (site, job, instance, device) sgd:not_a_set
+        expr: sgd:fault_to_tell{fault=~"trip|warning", alarm!~"blackout|low_reserve|no_standby"} and on (site, job, instance, device) sgd:not_a_set
         keep_firing_for: 5m
         labels: { severity: warning }
         annotations:

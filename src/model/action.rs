@@ -1,5 +1,7 @@
 //! What people do about alarms, as events tell it: they accept them, write notes, and silence them for a time.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 use strum::Display;
 
@@ -7,6 +9,8 @@ use super::switchboard::BusbarAlarm;
 use super::symptom::MAINS;
 use super::upkeep::LOAD_UNSUPPLIED;
 use super::{Alarm, AlarmClass, Change, Edge, Event, Name, STALLED, Source, Time};
+
+pub const LONGEST_SILENCE: Duration = Duration::from_hours(7 * 24);
 
 /// The beginning of something that may need a person, in brief: an alarm, an outage or a failed start.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

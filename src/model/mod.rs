@@ -25,7 +25,7 @@ mod value;
 mod words;
 pub mod words_read;
 
-pub use action::{Acceptance, Occurrence, Response, Scope, SilenceKind, Silencing};
+pub use action::{Acceptance, LONGEST_SILENCE, Occurrence, Response, Scope, SilenceKind, Silencing};
 pub use alarm::{Alarm, AlarmClass, Classes, Source, UNIDENTIFIED};
 pub use alarm_state::{AlarmState, STALLED};
 pub use backoff::Backoff;

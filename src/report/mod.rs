@@ -22,13 +22,13 @@ pub use self::html::{POLICY, html};
 pub use self::sections::{Section, sections};
 pub use self::wording::{Wording, heading};
 use crate::analysis::report::{
-    AlarmTally, BUSBAR_KEYS, Journalled, LOOK_BACK_MS, Period, Report, ReportDraft,
+    AlarmTally, BUSBAR_KEYS, HandlingTally, Journalled, LOOK_BACK_MS, Period, Report, ReportDraft,
 };
 use crate::config::DeviceConfig;
 use crate::device::logbook::RunTrip;
 use crate::model::rollup::{DAY_MS, HOUR_MS};
 use crate::model::symptom::HOUR_METER;
-use crate::model::{Change, Event, Name, StoredData, Time};
+use crate::model::{Change, Event, LONGEST_SILENCE, Name, Occurrence, StoredData, Time};
 use crate::plant::Plant;
 use crate::profile::DeviceKind;
 use crate::store::DiskError;
@@ -125,33 +125,45 @@ fn read_journal(journal: &JournalReader, period: &Period) -> Result<Journalled, 
         .filter_map(|stored| parse(journal, stored))
         .for_each(|event| alarms.add(event));
     let (mut trips, mut lost) = (Vec::new(), Vec::new());
-    each_event(journal, "alarm", period.since, Some(period.until), |event| {
+    let mut handling = HandlingTally::new(period.clone());
+    each_event(journal, &["alarm"], period.since, Some(period.until), |event| {
         let begins_record =
             event.record == Some(event.id) && !event.time_quality.initial && period.contains(event.time);
         if let Some(alarm) = event.change.raised().filter(|_| begins_record) {
             let trip = RunTrip { time: event.time, alarm: alarm.id.clone(), text: event.text.clone() };
             trips.push((event.device.clone(), trip));
+            handling.add_trip(&event);
         }
         alarms.add(event);
     })?;
-    each_event(journal, "data_loss", period.since, None, |event| {
+    let mut actions = Vec::new();
+    let kinds = ["accepted", "note", "shelved", "maintenance"];
+    each_event(journal, &kinds, period.since.minus(LONGEST_SILENCE), None, |event| actions.push(event))?;
+    for action in &actions {
+        let about =
+            action.note().and(action.change.response()).map(|to| journal.events(&Filter::only(to.event)));
+        let about = about.transpose()?.and_then(|found| parse(journal, found.first()?));
+        handling.add(action, about.as_ref().map(Occurrence::from));
+    }
+    each_event(journal, &["data_loss"], period.since, None, |event| {
         let Change::DataLoss(loss) = event.change else { return };
         lost.extend(loss.lost.into_iter().filter(|gone| {
             let is_reported = matches!(gone.what, StoredData::Events | StoredData::Runs | StoredData::Hours);
             is_reported && gone.until > period.since && gone.since < Some(period.until)
         }));
     })?;
-    Ok(Journalled { alarms, trips, lost })
+    Ok(Journalled { alarms, handling, trips, lost })
 }
 
 fn each_event(
     journal: &JournalReader,
-    kind: &str,
+    kinds: &[&str],
     since: Time,
     until: Option<Time>,
     mut visit: impl FnMut(Event),
 ) -> Result<(), DiskError> {
-    let mut filter = Filter { kinds: vec![kind.into()], since: Some(since), until, ..Filter::after(0, PAGE) };
+    let kinds = kinds.iter().copied().map(Into::into).collect();
+    let mut filter = Filter { kinds, since: Some(since), until, ..Filter::after(0, PAGE) };
     loop {
         let page = journal.events(&filter)?;
         page.iter().filter_map(|stored| parse(journal, stored)).for_each(&mut visit);

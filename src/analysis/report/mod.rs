@@ -3,6 +3,7 @@
 mod alarms;
 mod busbars;
 mod figures;
+mod handling;
 mod load;
 mod meter;
 mod nfpa;
@@ -23,6 +24,7 @@ pub use self::busbars::BUSBAR_KEYS;
 use self::busbars::BusbarReport;
 pub use self::figures::Figures;
 use self::figures::{Absence, Tally};
+pub use self::handling::{HandlingReport, HandlingTally};
 use self::meter::MeterChange;
 use self::nfpa::LastTests;
 pub use self::nfpa::{LOOK_BACK_MS, TestRun};
@@ -59,6 +61,7 @@ pub struct Report {
     pub tests: Vec<TestRun>,
     /// `None` if there is no journal.
     pub alarms: Option<AlarmHealth>,
+    pub handling: Option<HandlingReport>,
     /// The runs that began in the period for a failure of the mains.
     pub emergency_runs: Vec<Run>,
     /// The periods, touching this one, of which stored data has been lost.
@@ -103,6 +106,7 @@ pub struct Day {
 #[derive(Debug)]
 pub struct Journalled {
     pub alarms: AlarmTally,
+    pub handling: HandlingTally,
     /// The first alarm of each trip record, with its device.
     pub trips: Vec<(Name, RunTrip)>,
     pub lost: Vec<LostPeriod>,
@@ -219,8 +223,10 @@ impl ReportDraft {
         let Self { period, year, log, sets, busbars, days } = self;
         let each: Vec<Totals> = sets.values().map(|set| set.tally.totals).collect();
         let watched = each.iter().map(|totals| totals[Sum::Seen]).filter(|seen| *seen > 0.0).reduce(f64::max);
-        let (alarms, journalled_trips, lost) = match journal {
-            Some(Journalled { alarms, trips, lost }) => (Some(alarms.finish(watched)), trips, lost),
+        let (alarms, handling, journalled_trips, lost) = match journal {
+            Some(Journalled { alarms, handling, trips, lost }) => {
+                (Some(alarms.finish(watched)), Some(handling.finish()), trips, lost)
+            }
             None => Default::default(),
         };
         let has_events = alarms.as_ref().is_some_and(|alarms| alarms.raised.is_some());
@@ -296,6 +302,7 @@ impl ReportDraft {
             blackouts,
             tests,
             alarms,
+            handling,
             emergency_runs: emergencies.cloned().collect(),
             lost,
             period,

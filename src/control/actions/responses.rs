@@ -87,9 +87,8 @@ impl Actions {
     }
 
     async fn event(&self, id: u64) -> Outcome<Event> {
-        let only = Filter { before: id.checked_add(1), ..Filter::after(id.saturating_sub(1), 1) };
         let missing = || ActionError::Missing(format!("the journal has no event {id}"));
-        self.events(only).await?.pop().ok_or_else(missing)
+        self.events(Filter::only(id)).await?.pop().ok_or_else(missing)
     }
 
     async fn responses_to(&self, event: &Event) -> Outcome<Vec<Event>> {

@@ -6,13 +6,14 @@ use serde::Deserialize;
 
 use super::{ActionError, Actions, Done, Outcome, needed_words};
 use crate::input::{Interval, spoken, unknown};
-use crate::model::{Alarm, AlarmClass, Moment, Name, SERVICE, Scope, Silence, Silencing, Time};
+use crate::model::{
+    Alarm, AlarmClass, LONGEST_SILENCE, Moment, Name, SERVICE, Scope, Silence, Silencing, Time,
+};
 use crate::plant::Device;
 use crate::profile::DeviceKind;
 use crate::store::journal::Filter;
 
 const SHORTEST: Duration = Duration::from_secs(1);
-const LONGEST: Duration = Duration::from_hours(7 * 24);
 const LOOK_EVERY: Duration = Duration::from_millis(500);
 
 /// With an `alarm` it shelves that, and without one it begins maintenance.
@@ -39,11 +40,16 @@ impl Actions {
     pub async fn silence(&self, by: Name, device: &str, request: SilenceRequest) -> Outcome {
         let (device, Interval(length)) = (self.device(device)?, request.length);
         let (name, reason) = (device.config.name.clone(), needed_words("reason", &request.reason)?);
-        if !(SHORTEST..=LONGEST).contains(&length) {
+        if !(SHORTEST..=LONGEST_SILENCE).contains(&length) {
             return Err(ActionError::Invalid("for: it must be from 1s to 7d".into()));
         }
         let (scope, what) = match &request.alarm {
-            Some(id) => shelf(&device, id, request.class)?,
+            // More time for a shelved warning must not take in the trip that has come since.
+            Some(id) => shelf(
+                &device,
+                id,
+                request.class.or_else(|| self.in_force(&name, Some(id))?.scope.up_to_class),
+            )?,
             None if device.config.profile.kind == DeviceKind::Busbar => {
                 return Err(ActionError::Invalid(format!(
                     "{name} is a busbar; put its sets into maintenance"

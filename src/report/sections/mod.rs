@@ -2,6 +2,7 @@
 
 mod alarms;
 mod busbars;
+mod handling;
 mod standby;
 
 use super::wording::Wording;
@@ -51,6 +52,7 @@ pub fn sections(report: &Report) -> Vec<Section> {
     sections.extend(standby::sections(report, words));
     sections.push(service(report));
     sections.extend(report.alarms.iter().flat_map(|health| alarms::sections(health, words)));
+    sections.extend(report.handling.iter().flat_map(|handling| handling::sections(handling, words)));
     sections.push(gaps(report, words));
     sections.retain(|section| !(section.rows.is_empty() && section.notes.is_empty()));
     sections

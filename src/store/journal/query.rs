@@ -75,6 +75,10 @@ impl Filter {
         Self { after, limit, ..Self::default() }
     }
 
+    pub fn only(id: u64) -> Self {
+        Self { before: id.checked_add(1), ..Self::after(id.saturating_sub(1), 1) }
+    }
+
     /// The acceptances and notes of an event, or of the trip that it begins.
     pub fn responses_to(event: u64) -> Self {
         Self { about: Some(event), ..Self::after(event, MOST_RESPONSES) }

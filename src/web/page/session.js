@@ -42,9 +42,9 @@ export async function signOut() {
   renewAll();
 }
 
-/** For the masthead. */
 export function account() {
   const { user, has_users } = visitor();
-  if (!user) return has_users && html("button.account", { name: "sign-in" }, "Sign in");
-  return html("button.account", { name: "sign-out", title: `Signed in as ${user.role}` }, `Sign out ${user.name}`);
+  return has_users && html("span.account", {}, user
+    ? [`Signed in as ${user.name} (${user.role}). `, html("button", { name: "sign-out" }, "Sign out")]
+    : html("button", { name: "sign-in" }, "Sign in"));
 }

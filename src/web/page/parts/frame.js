@@ -44,9 +44,9 @@ export function frame(plant, view, content) {
         html("h1", {}, html("img", { src: "icon.svg", alt: "sgd" }), health.site),
         html("nav", {}, tabs),
         html("p.pulse", {}, live ? `Live · ${moment(now, now)}` : badge("major", `Stale for ${duration(silence)}`)),
-        toneSwitch(), account()),
+        toneSwitch()),
       html("div.alerts", { role: "alert" }, annunciator.banner(plant), lost, problems, blockedNotice())),
     html("main", { id: view, class: !live && "stale", tabindex: -1 }, content),
-    html("footer.zone", {}, `Times are those of the site: ${health.time_zone ?? zone.name}.`),
+    html("footer.zone", {}, `Times are those of the site: ${health.time_zone ?? zone.name}.`, account()),
   ];
 }
