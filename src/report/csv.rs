@@ -16,7 +16,7 @@ pub fn marked(table: String, wanted: bool) -> String {
 
 pub type Cells = serde_json::Map<String, serde_json::Value>;
 
-pub const EVENT_COLUMNS: [&str; 25] = [
+pub const EVENT_COLUMNS: [&str; 28] = [
     "id",
     "time",
     "site",
@@ -42,6 +42,9 @@ pub const EVENT_COLUMNS: [&str; 25] = [
     "fmi_oc",
     "site_time",
     "fmi",
+    "by",
+    "event",
+    "silenced",
 ];
 
 /// One line, quoted as needed.
@@ -125,7 +128,7 @@ mod tests {
             Change::Link { edge: Edge::Raised },
             "a, \"b\"\nc".into(),
         );
-        let expected = "0,1970-01-01T00:00:00.000Z,,'=cmd|calc,link,raised,,,\"a, \"\"b\"\"\nc\",,,,,,,,false,false,false,,,,,1970-01-01 00:00:00.000 UTC\n";
+        let expected = "0,1970-01-01T00:00:00.000Z,,'=cmd|calc,link,raised,,,\"a, \"\"b\"\"\nc\",,,,,,,,false,false,false,,,,,1970-01-01 00:00:00.000 UTC,,,\n";
         assert_eq!(event(&lost, &TimeZone::UTC), expected);
     }
 }

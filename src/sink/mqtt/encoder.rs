@@ -139,6 +139,16 @@ pub fn abridged(event: &Event, whole: &str, room: usize) -> String {
     {
         alarms.truncate(alarms.len() / 2);
     }
+    if json(&event).len() > room {
+        // The text repeats a note and a reason, and the device's snapshot has what stands.
+        match &mut event.change {
+            Change::Accepted(acceptance) => acceptance.note = None,
+            Change::Shelved(silencing) | Change::Maintenance(silencing) => {
+                (silencing.reason, silencing.standing) = Default::default();
+            }
+            _ => {}
+        }
+    }
     let surplus = json(&event).len().saturating_sub(room);
     event.text.truncate(event.text.floor_char_boundary(event.text.len().saturating_sub(surplus)));
     json(&event)
