@@ -171,7 +171,7 @@ impl Planner {
     }
 
     /// Three periods, or longer if a timeout or a few neighbours' would otherwise blank healthy values.
-    fn lifetime(&self, period: Duration) -> Duration {
+    pub fn lifetime(&self, period: Duration) -> Duration {
         let timeouts = self.slaves.len().min(3) as u32;
         (period * 3).max(period + (self.wire.timeout + RETRY_PAUSES[0]) * timeouts)
     }

@@ -126,7 +126,9 @@ impl Schedule {
         };
         match job.role {
             // These may stop at any time, and their words must then last until their regular turn.
-            Role::Mains | Role::Cranking | Role::Breaker if !is_core() => self.period(Tier::Rest),
+            Role::Field(_) | Role::Mains | Role::Cranking | Role::Breaker if !is_core() => {
+                self.period(Tier::Rest)
+            }
             Role::Cranking | Role::Breaker => period.div_f64(STANDBY_VALUES),
             _ => period.max(self.period_of(job).unwrap_or_default()),
         }

@@ -152,8 +152,7 @@ impl PlannerBench {
                 .and_modify(|longest| *longest = waited.max(*longest))
                 .or_insert(waited);
         }
-        let shown = |word: &usize| !set.profile.fields.iter().any(|field| field.span.range().contains(word));
-        for word in read.wanted.range().filter(shown) {
+        for word in read.wanted.range() {
             let expiry = self.expiries.insert((read.device, word), self.now + read.lifetime);
             self.expired += usize::from(expiry.is_some_and(|expiry| expiry < self.now));
         }
