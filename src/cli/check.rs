@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::options::ConfigPath;
 use super::table::table;
 use super::{print, remark};
-use crate::config::{BusConfig, Config};
+use crate::config::{BusConfig, Config, DeviceConfig};
 use crate::control::access::Users;
 use crate::input::brief;
 use crate::model::now;
@@ -38,6 +38,9 @@ struct Prediction<'a> {
     alarm_delay_seconds: f64,
     core_age_seconds: f64,
     rest_age_seconds: f64,
+    /// The age at which the Modbus server stops serving a word.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mirror_limit_seconds: Option<f64>,
 }
 
 pub fn run(args: &CheckArgs) -> Result<()> {
@@ -67,6 +70,7 @@ pub fn run(args: &CheckArgs) -> Result<()> {
                 alarm_delay_seconds: any,
                 core_age_seconds: core,
                 rest_age_seconds: rest,
+                mirror_limit_seconds: mirror_limit(bus, forecast).map(|age| age.as_millis() as f64 / 1000.0),
             }
         });
         return print(serde_json::to_string_pretty(&Vec::from_iter(predictions))?);
@@ -92,7 +96,7 @@ pub fn run(args: &CheckArgs) -> Result<()> {
         ))?;
     }
     for (bus, forecast) in &forecasts {
-        let [first, second, any, ..] = times(bus, forecast).map(brief);
+        let [_, first, second, any, ..] = times(bus, forecast).map(brief);
         if first != any {
             print(format!(
                 "\nOn {}, the first alarm of a class is found within {first}.\n\
@@ -100,6 +104,19 @@ pub fn run(args: &CheckArgs) -> Result<()> {
                 bus.name
             ))?;
         }
+    }
+    for (bus, forecast) in &forecasts {
+        if let Some(limit) = mirror_limit(bus, forecast) {
+            let [core, rest, limit] = [forecast.core_age, forecast.rest_age, limit].map(brief);
+            print(format!(
+                "\nOn {}, a mirrored word can be {rest} old, or {core} if it is a core value.\n\
+                 If reads fail, a word is served until it is {limit} old.",
+                bus.name
+            ))?;
+        }
+    }
+    if let Some(served) = served(&config) {
+        print(format!("\n{served}"))?;
     }
     if config.busbars.is_empty()
         && config.devices().any(|device| device.profile.points.contains_key(BUS_CONTROLLERS))
@@ -112,6 +129,25 @@ pub fn run(args: &CheckArgs) -> Result<()> {
         print("\nA device with a request_gap is read no faster than that allows, however idle its bus.")?;
     }
     Ok(())
+}
+
+fn mirror_limit(bus: &BusConfig, forecast: &Forecast) -> Option<Duration> {
+    let is_mirrored = bus.devices.iter().any(|device| device.units.mirror_as.is_some());
+    (is_mirrored && bus.link.protocol() == Some(Protocol::Modbus))
+        .then(|| Planner::for_bus(bus, now()).lifetime(forecast.rest_age))
+}
+
+/// Where the site's servers have each device, if there are any.
+fn served(config: &Config) -> Option<String> {
+    let (has_modbus, has_snmp) = (!config.modbus_server.is_empty(), config.snmp.agent.is_some());
+    let cell = |number: Option<u32>| number.map_or("-".into(), |number| number.to_string());
+    let row = |device: &DeviceConfig| {
+        let [mirror, common] =
+            [device.units.mirror_as, device.units.serve_as].map(|unit| cell(unit.map(u32::from)));
+        [device.name.to_string(), mirror, common, cell(has_snmp.then(|| device.snmp_index()))]
+    };
+    let header = ["Device", "Mirror's unit", "Common map's unit", "SNMP index"];
+    (has_modbus || has_snmp).then(|| table(header, config.devices().map(row)))
 }
 
 /// Each fallback as a bus, with every device that it may have to serve at once.

@@ -1,6 +1,6 @@
 //! `sgd demo`: the service and a simulated plant in one process.
 
-use std::net::{SocketAddr, TcpListener};
+use std::net::{SocketAddr, TcpListener, UdpSocket};
 use std::path::Path;
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use rustix::fs::{CWD, FileType, Mode};
 
 use super::print;
-use crate::config::{Config, DEFAULT_LISTEN};
+use crate::config::{Config, DEFAULT_LISTEN, MibRoot};
 use crate::profile::built_in;
 use crate::service::{Service, logging, runtime_thread};
 use crate::tools::simulator::{Faults, Past, RATED_KW, Segment, Simulator};
@@ -30,6 +30,8 @@ const COMMANDS: [&str; 12] = [
 
 /// History by the minute is slow to generate, so only the last day has it; the rest is by the hour.
 const PAST: Past = Past { length: Duration::from_hours(35 * 24), minutes: Duration::from_hours(25) };
+
+const ANY_PORT: &str = "127.0.0.1:0";
 
 #[derive(Debug, clap::Args)]
 pub struct DemoArgs {
@@ -62,20 +64,28 @@ pub async fn run(args: &DemoArgs) -> Result<()> {
     let devices = simulator
         .config(&COMMANDS)
         .replace("\naddress =", &format!("\nrated_power = \"{RATED_KW}kW\"\naddress ="));
-    std::fs::write(&path, settings(args)? + &devices + &simulator.divide())?;
+    let (modbus, snmp) =
+        (TcpListener::bind(ANY_PORT)?.local_addr()?, UdpSocket::bind(ANY_PORT)?.local_addr()?);
+    std::fs::write(folder.path().join("community"), "demo")?;
+    let servers = format!(
+        "\n[modbus_server]\nlisten = \"tcp://{modbus}\"\n\n[snmp]\nlisten = \"{snmp}\"\ncommunity_file = \"community\"\n"
+    );
+    std::fs::write(&path, settings(args)? + &servers + &with_units(devices + &simulator.divide()))?;
     let config = Config::load(&path)?;
 
     let _logs = logging::init(std::io::stdout());
     let service = Service::start(config).await?;
     let address =
         service.address().context("the demo needs its page; choose another address with --listen")?;
-    let config = path.display();
+    let (config, modbus_port, root) = (path.display(), modbus.port(), MibRoot::default().0);
     print(format!(
         "\nA simulated plant of seven sets on two busbars, with every model and a simulated month behind it. Ctrl-C ends it.\n\n  \
          Status page   http://{address}/\n  \
          Metrics       http://{address}/metrics\n  \
          Devices       http://{address}/api/devices\n  \
          Events        http://{address}/api/events\n  \
+         Modbus        mbpoll -1 -0 -p {modbus_port} -a 101 -r 48 -t 3:float -B 127.0.0.1\n  \
+         SNMP          snmpwalk -v2c -c demo {snmp} {root}\n  \
          Report        sgd report --config {config}\n  \
          Start a set   sgd command dg4 start --config {config}\n\n\
          In the first minute sets start and synchronise, dg1 has a warning and a fault shorter\n\
@@ -110,9 +120,20 @@ fn segments(folder: &Path) -> Result<Vec<Segment>> {
     .collect()
 }
 
+/// Gives the sets and the busbars the common map from unit 101 on, and mirrors the first set as unit 1.
+fn with_units(tables: String) -> String {
+    let mut units = 101..;
+    let with_unit = |line: &str| match line {
+        "[[bus.device]]" | "[[busbar]]" => {
+            format!("{line}\nserve_as = {}\n", units.next().unwrap_or_default())
+        }
+        _ => format!("{line}\n"),
+    };
+    String::from_iter(tables.lines().map(with_unit)).replacen("serve_as", "mirror_as = 1\nserve_as", 1)
+}
+
 fn settings(args: &DemoArgs) -> Result<String> {
-    let free =
-        || TcpListener::bind(DEFAULT_LISTEN).or_else(|_| TcpListener::bind("127.0.0.1:0"))?.local_addr();
+    let free = || TcpListener::bind(DEFAULT_LISTEN).or_else(|_| TcpListener::bind(ANY_PORT))?.local_addr();
     let listen = args.listen.map_or_else(free, Ok)?;
     let mut text = format!(
         "site = {}\nstate_dir = \".\"\n\n[http]\nlisten = \"{listen}\"\n",

@@ -1,4 +1,4 @@
-//! `sgd points`: what a model's profile defines.
+//! `sgd points`: what a model's profile defines, and what the Modbus server has for every model.
 
 use std::path::Path;
 
@@ -8,6 +8,8 @@ use serde_json::json;
 use super::print;
 use super::table::table;
 use crate::profile::{self, Point, Profile, built_in_models};
+use crate::report::csv;
+use crate::sink::modbus_server::common_map::{Register, registers};
 
 #[derive(Debug, clap::Args)]
 pub struct PointsArgs {
@@ -23,12 +25,21 @@ pub struct PointsArgs {
     /// List its remote commands instead
     #[arg(long)]
     commands: bool,
+    /// List the Modbus server's common map, which is the same for every model
+    #[arg(long, conflicts_with_all = ["name", "model", "alarms", "commands"])]
+    served: bool,
     /// Print a JSON array
     #[arg(long)]
     json: bool,
+    /// Print CSV
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
 }
 
 pub fn run(args: &PointsArgs) -> Result<()> {
+    if args.served {
+        return served(args);
+    }
     let chosen = args
         .name
         .as_ref()
@@ -77,6 +88,16 @@ pub fn run(args: &PointsArgs) -> Result<()> {
     )
 }
 
+fn served(args: &PointsArgs) -> Result<()> {
+    if args.json {
+        return print(serde_json::to_string_pretty(&Vec::from_iter(registers()))?);
+    }
+    let row = |Register { key, at, kind, unit, text }| {
+        [key.into(), at.to_string(), kind.into(), unit.unwrap_or_default().into(), text]
+    };
+    list(args, ["key", "at", "type", "unit", "text"], registers().map(row))
+}
+
 fn summary(profile: &Profile) -> [String; 8] {
     let assumed = profile.points.values().filter(|point| !point.assumed.is_empty()).count();
     let [points, alarms, commands, assumed] =
@@ -122,6 +143,9 @@ fn list<const N: usize>(
     columns: [&str; N],
     rows: impl Iterator<Item = [String; N]>,
 ) -> Result<()> {
+    if args.csv {
+        return print(rows.fold(csv::line(columns), |text, row| text + &csv::line(row)));
+    }
     if !args.json {
         return print(table(columns, rows));
     }

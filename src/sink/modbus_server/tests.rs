@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use strum::VariantArray;
 
 use super::answer::answer;
-use super::common_map::layout;
+use super::common_map::{layout, registers};
 use super::inbox::{Inbox, Request};
 use crate::config::{Config, Surroundings};
 use crate::device::Input;
@@ -180,6 +180,16 @@ fn the_served_values_fit_the_catalogue_and_the_map() {
             _ => assert!(!served.text().contains('.'), "{}", served.key),
         }
     }
+}
+
+/// PLCs are programmed against the shipped file. A value may be added to it, and none may change.
+#[test]
+fn no_address_has_moved() {
+    let mut shipped = csv::Reader::from_reader(&include_bytes!("../../../deploy/modbus-map.csv")[..]);
+    let shipped = shipped.records().map(|row| Vec::from_iter(row.unwrap().iter().take(3).map(String::from)));
+    let ours =
+        registers().map(|register| vec![register.key.into(), register.at.to_string(), register.kind.into()]);
+    assert_eq!(Vec::from_iter(ours), Vec::from_iter(shipped));
 }
 
 #[test]
