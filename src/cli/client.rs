@@ -14,8 +14,9 @@ use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, SignatureScheme};
 use serde::de::DeserializeOwned;
 
+use super::options::ConfigPath;
 use crate::config::tls::{self, ClientTls};
-use crate::config::{Access, HttpConfig, PartialConfig};
+use crate::config::{Access, DEFAULT_LISTEN, HttpConfig, PartialConfig};
 use crate::control::socket::ShortPath;
 use crate::sink::http;
 use crate::web::local::SOCKET_NAME;
@@ -30,6 +31,27 @@ pub struct ApiClient {
     access: Option<Access>,
     /// The way to the local socket, for as long as it is used.
     _socket: Option<ShortPath>,
+}
+
+/// Where to find the running service.
+#[derive(Debug, clap::Args)]
+pub struct ServiceOptions {
+    #[command(flatten)]
+    path: ConfigPath,
+    /// The service's address, such as http://127.0.0.1:8485, instead of the config's
+    #[arg(long)]
+    url: Option<String>,
+}
+
+impl ServiceOptions {
+    pub fn client(&self) -> Result<ApiClient> {
+        if let Some(url) = &self.url {
+            return ApiClient::at(url);
+        }
+        self.path
+            .if_any()?
+            .map_or_else(|| ApiClient::at(DEFAULT_LISTEN), |config| ApiClient::of_config(&config))
+    }
 }
 
 impl ApiClient {

@@ -14,10 +14,12 @@ mod options;
 mod panel;
 mod points;
 mod read;
+mod readiness;
 mod report;
 mod run;
 mod runs;
 mod scan;
+mod service;
 mod simulate;
 mod snmp;
 mod status;
@@ -63,6 +65,10 @@ enum Task {
     Verify(verify::VerifyArgs),
     /// Show a running service's devices, alarms and buses
     Status(status::StatusArgs),
+    /// Say whether each set can be expected to start, and if not, why
+    Readiness(readiness::ReadinessArgs),
+    /// List the service that falls due and the work that was done, or record some
+    Service(service::ServiceArgs),
     /// List or follow the journal, or export a trip record
     Events(events::EventsArgs),
     /// Accept an alarm, which stops its reminders and its escalation
@@ -77,7 +83,7 @@ enum Task {
     User(user::UserArgs),
     /// List the runs of each set, or the mains outages
     Runs(runs::RunsArgs),
-    /// Report a month's hours, energy, fuel, tests and alarms
+    /// Report a period's hours, energy, fuel, tests and alarms, or print a log sheet or a test sheet
     Report(report::ReportArgs),
     /// Copy the journal, the history and the backlog into one file, while the service runs or not
     Backup(backup::BackupArgs),
@@ -126,6 +132,7 @@ impl Task {
         _ = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()));
         match self {
             Self::Status(args) => return status::run(&args).await,
+            Self::Readiness(args) => return readiness::run(&args).await,
             Self::Verify(args) => return verify::run(&args).await,
             Self::Command(args) => return command::run(args).await,
             Self::Run(args) => run::run(&args).await,
@@ -140,7 +147,8 @@ impl Task {
             Self::Shelve(args) => actions::shelve(&args).await,
             Self::Maintenance(args) => actions::maintenance(&args).await,
             Self::User(args) => user::run(&args),
-            Self::Runs(args) => runs::run(&args),
+            Self::Runs(args) => runs::run(&args).await,
+            Self::Service(args) => service::run(&args).await,
             Self::Report(args) => report::run(&args),
             Self::Backup(args) => backup::backup(&args),
             Self::Restore(args) => backup::restore(&args),

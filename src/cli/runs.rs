@@ -1,21 +1,27 @@
 //! `sgd runs`: the run log and the log of outages, whether or not the service is running.
 
-use anyhow::{Result, bail};
+use anyhow::Result;
+use clap::builder::PossibleValuesParser;
 use jiff::Timestamp;
+use serde_json::json;
+use strum::VariantNames;
 
-use super::archive::{ArchiveOptions, Site};
+use super::actions::{ActionOptions, device_path};
+use super::archive::{ArchiveOptions, Opened, SiteFiles};
 use super::options::CsvOptions;
 use super::print;
 use super::table::table;
-use crate::device::logbook::Entry;
-use crate::input::unknown;
-use crate::model::Time;
+use crate::device::logbook::{Entry, StartCause};
+use crate::model::{Time, Units};
 use crate::report::Wording;
 use crate::report::csv;
-use crate::report::log::Log;
+use crate::report::log::{Log, RunTotals};
 
 #[derive(Debug, clap::Args)]
+#[command(args_conflicts_with_subcommands = true)]
 pub struct RunsArgs {
+    #[command(subcommand)]
+    action: Option<Action>,
     #[command(flatten)]
     archive: ArchiveOptions,
     /// Only this device's; may be repeated
@@ -34,13 +40,33 @@ pub struct RunsArgs {
     csv: CsvOptions,
 }
 
-pub fn run(args: &RunsArgs) -> Result<()> {
-    let Site { archive, devices, zone, since, until, .. } = args.archive.open()?;
-    let (mut known, _) = archive.reader().names()?;
-    known.extend(devices.into_iter().map(|device| device.name));
-    if let Some(name) = args.device.iter().find(|name| !known.contains(name.as_str())) {
-        bail!(unknown("device", name, known));
+#[derive(Debug, clap::Subcommand)]
+enum Action {
+    /// Correct a run's cause, as for a test that was made by opening the mains
+    Correct {
+        /// The set's name in the config
+        device: String,
+        /// The run: `last`, or its start as `sgd runs` lists it
+        run: String,
+        #[arg(value_parser = PossibleValuesParser::new(StartCause::VARIANTS))]
+        cause: String,
+        /// Why, or what made it an emergency
+        #[arg(long)]
+        note: Option<String>,
+        #[command(flatten)]
+        output: ActionOptions,
+    },
+}
+
+pub async fn run(args: &RunsArgs) -> Result<()> {
+    if let Some(Action::Correct { device, run, cause, note, output }) = &args.action {
+        return output
+            .perform(&device_path(device, "cause"), json!({ "run": run, "cause": cause, "note": note }))
+            .await;
     }
+    let opened = args.archive.open()?;
+    args.device.iter().try_for_each(|name| opened.device(name).map(drop))?;
+    let Opened { files: SiteFiles { zone, site, .. }, archive, since, until, .. } = opened;
     let log = if args.outages { Log::Outages } else { Log::Runs };
     let span = since.unwrap_or(Time(i64::MIN))..until.unwrap_or(Time(i64::MAX));
     let limit = args.last.unwrap_or(usize::MAX);
@@ -48,7 +74,7 @@ pub fn run(args: &RunsArgs) -> Result<()> {
     print(match log {
         _ if args.json => log.json(&entries),
         _ if args.csv.is_wanted() => csv::marked(log.csv(&entries, &zone), args.csv.bom),
-        Log::Runs => runs(&entries, Wording(&zone)),
+        Log::Runs => runs(&entries, Wording(&zone), site.units),
         Log::Outages => outages(&entries, Wording(&zone)),
     })
 }
@@ -63,23 +89,32 @@ fn seen(complete: bool, simulated: bool) -> String {
     if simulated { "simulated".into() } else { Wording::seen(complete) }
 }
 
-fn runs(entries: &[Entry], words: Wording) -> String {
+fn runs(entries: &[Entry], words: Wording, units: Units) -> String {
     let rows = entries.iter().filter_map(Entry::run).map(|run| {
         let loads = [run.min_load_kw, run.mean_load_kw, run.max_load_kw].map(|load| Wording::number(load, 0));
         [
             run.device.to_string(),
             start(run.start, words),
-            run.cause.to_string().replace('_', " "),
+            Wording::cause(run),
             Wording::length(run.run_seconds),
             Wording::time_to_load(run.seconds_to_load, run.seconds_to_load_uncertainty),
             Wording::length(run.loaded_seconds),
             loads.join("/"),
+            run.mean_load_percent.map_or("-".into(), |percent| format!("{percent:.0}%")),
             Wording::sourced(run.energy_kwh, 1, run.energy_source),
-            Wording::sourced(run.fuel_litres, 1, run.fuel_source),
+            Wording::fuel(run.fuel_litres, 1, run.fuel_source, units),
             seen(run.complete, run.simulated),
             Wording::outcome(run),
         ]
     });
+    let total = RunTotals::of(entries);
+    let mut totals: [String; 12] = Default::default();
+    [totals[0], totals[1]] = ["Total".into(), format!("{} runs", total.runs)];
+    [totals[3], totals[5]] =
+        [total.run_seconds, total.loaded_seconds].map(|seconds| format!("{:.1} h", seconds / 3600.0));
+    [totals[8], totals[9]] =
+        [Wording::number(total.energy_kwh, 1), Wording::fuel(total.fuel_litres, 1, None, units)];
+    let rows = rows.chain((total.runs > 1).then_some(totals));
     table(
         [
             "Device",
@@ -89,8 +124,9 @@ fn runs(entries: &[Entry], words: Wording) -> String {
             "To load",
             "On load",
             "kW min/mean/max",
+            "Load",
             "kWh",
-            "Litres",
+            units.pick("Litres", "Gallons"),
             "Seen",
             "Outcome",
         ],

@@ -6,8 +6,7 @@ use anyhow::Result;
 use jiff::tz::TimeZone;
 use serde::Serialize;
 
-use super::client::ApiClient;
-use super::options::ConfigPath;
+use super::client::ServiceOptions;
 use super::table::table;
 use super::{print, remark, when};
 use crate::input::printable;
@@ -22,10 +21,7 @@ use crate::sink::{BusStatus, FaultSource, Health, TargetHealth};
 )]
 pub struct StatusArgs {
     #[command(flatten)]
-    path: ConfigPath,
-    /// The service's address, such as http://127.0.0.1:8485, instead of the config's
-    #[arg(long)]
-    url: Option<String>,
+    service: ServiceOptions,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -52,13 +48,7 @@ pub async fn run(args: &StatusArgs) -> Result<ExitCode> {
 }
 
 async fn fetch(args: &StatusArgs) -> Result<Status> {
-    let client = match &args.url {
-        Some(url) => ApiClient::at(url)?,
-        None => match args.path.if_any()? {
-            Some(config) => ApiClient::of_config(&config)?,
-            None => ApiClient::at(crate::config::DEFAULT_LISTEN)?,
-        },
-    };
+    let client = args.service.client()?;
     Ok(Status {
         health: client.get("/healthz").await?,
         devices: client.get("/api/devices").await?,

@@ -11,12 +11,14 @@ use serde::Deserialize;
 use super::busbar::{BusbarSection, TieSection};
 use super::modbus_server::ModbusServerSection;
 use super::notify::{OauthSection, SmsSection};
+use super::readiness::ReadinessSection;
+use super::service::ServiceSection;
 use super::snmp::SnmpSection;
 use super::{Parity, Rts};
 use crate::input::{Interval, PacketSize, Power, Secret, Size, Volume, parse_and_recase};
-use crate::model::AlarmClass;
 use crate::model::limit::Engine;
 use crate::model::upkeep::Fuel;
+use crate::model::{AlarmClass, Units};
 
 /// The beginnings of the variables that override a key. Other `SGD_` variables are not ours to judge.
 const OVERRIDES: &[&str] = &[
@@ -25,6 +27,7 @@ const OVERRIDES: &[&str] = &[
     "SGD_HEARTBEAT_URL",
     "SGD_HEARTBEAT_URL_FILE",
     "SGD_TIME_ZONE",
+    "SGD_UNITS",
     "SGD_HISTORY__",
     "SGD_HTTP__",
     "SGD_MQTT__",
@@ -40,6 +43,7 @@ pub struct ConfigFile {
     pub site: Option<String>,
     pub state_dir: Option<PathBuf>,
     pub time_zone: Option<String>,
+    pub units: Units,
     pub heartbeat_url: Option<Secret>,
     pub heartbeat_url_file: Option<PathBuf>,
     pub notify: Vec<NotifySection>,
@@ -50,6 +54,7 @@ pub struct ConfigFile {
     pub journal: JournalSection,
     pub backlog: BacklogSection,
     pub history: HistorySection,
+    pub readiness: ReadinessSection,
     pub bus: Vec<BusSection>,
     pub busbar: Vec<BusbarSection>,
     pub tie: Vec<TieSection>,
@@ -220,6 +225,7 @@ pub struct DeviceSection {
     pub service: Vec<ServiceSection>,
     #[serde(default, deserialize_with = "Interval::deserialize_long")]
     pub test_every: Option<Interval>,
+    pub readiness: Option<ReadinessSection>,
     pub fuel_loss_percent: Option<f64>,
     /// A duration, or `never`.
     pub transfer_time: Option<String>,
@@ -231,14 +237,6 @@ pub struct DeviceSection {
     /// Text, or a table of it: TOML reads an unquoted `gen.frequency` as two levels.
     #[serde(default)]
     pub labels: IndexMap<String, toml::Value>,
-}
-
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct ServiceSection {
-    pub name: String,
-    pub every: Interval,
-    pub last: Interval,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -289,6 +287,12 @@ impl ConfigFile {
             .add_source(variables.source(Some(overrides)));
         let layered: Self =
             layers.build().and_then(config::Config::try_deserialize).context("an SGD_ variable")?;
-        Ok(Self { notify: file.notify, bus: file.bus, limit: file.limit, ..layered })
+        Ok(Self {
+            notify: file.notify,
+            bus: file.bus,
+            limit: file.limit,
+            readiness: file.readiness,
+            ..layered
+        })
     }
 }

@@ -11,14 +11,14 @@ use crate::input::{printable, unknown};
 use crate::model::catalogue::Kind;
 use crate::model::limit::{Bound, Limit, Rule};
 use crate::model::symptom::{RUNNING, SPEED};
-use crate::model::{Alarm, AlarmClass, Value, run};
+use crate::model::{Alarm, AlarmClass, Units, Value, rounded, run};
 use crate::profile::Point;
 
 /// Each of a device's limits is judged at each of its reads.
 const MAX_LIMITS: usize = 1000;
 
 /// Gives each limit to its devices.
-pub fn assign(sections: &[LimitSection], mut devices: Vec<&mut DeviceConfig>) -> Result<()> {
+pub fn assign(sections: &[LimitSection], units: Units, mut devices: Vec<&mut DeviceConfig>) -> Result<()> {
     ensure!(
         sections.len() <= MAX_LIMITS,
         "there are {} limits, and the most is {MAX_LIMITS}",
@@ -26,12 +26,12 @@ pub fn assign(sections: &[LimitSection], mut devices: Vec<&mut DeviceConfig>) ->
     );
     sections.iter().enumerate().try_for_each(|(index, section)| {
         let name: String = section.name.chars().take(40).collect();
-        section.assign(&mut devices).with_context(|| format!("limit[{index}] ({})", printable(&name)))
+        section.assign(&mut devices, units).with_context(|| format!("limit[{index}] ({})", printable(&name)))
     })
 }
 
 impl LimitSection {
-    fn assign(&self, devices: &mut [&mut DeviceConfig]) -> Result<()> {
+    fn assign(&self, devices: &mut [&mut DeviceConfig], units: Units) -> Result<()> {
         let (alarm, rule) = (self.alarm()?, self.rule()?);
         let is_fit_text = |text: &String| !text.trim().is_empty() && text.len() <= 1000;
         ensure!(self.text.as_ref().is_none_or(is_fit_text), "text: it has 1 to 1000 bytes");
@@ -40,7 +40,7 @@ impl LimitSection {
         check_fit(&rule.bound, &Vec::from_iter(points))?;
         for place in chosen {
             let device = &mut devices[place];
-            let text = self.text.clone().unwrap_or_else(|| describe(&rule, device));
+            let text = self.text.clone().unwrap_or_else(|| describe(&rule, device, units));
             device.add_limit(Limit::new(alarm.clone(), &text, Some(rule.clone()))).context("name")?;
         }
         Ok(())
@@ -148,14 +148,19 @@ fn check_fit(bound: &Bound, points: &[&Point]) -> Result<()> {
 }
 
 /// `Oil pressure below 250 kPa while running`
-fn describe(rule: &Rule, device: &DeviceConfig) -> String {
+fn describe(rule: &Rule, device: &DeviceConfig, units: Units) -> String {
     let point = &device.profile.points[&*rule.key];
-    let unit = point.measurement.unit.as_ref().map(|unit| format!(" {unit}")).unwrap_or_default();
+    let shown = |level: f64| match point.measurement.unit.as_deref() {
+        Some(unit) if units.name(unit) != unit => {
+            format!("{} {}", rounded(units.convert(level, unit), 1), units.name(unit))
+        }
+        Some(unit) => format!("{level} {unit}"),
+        None => level.to_string(),
+    };
     let name = |state: &Value| state.to_string().replace('_', " ");
     let breach = match &rule.bound {
-        Bound::Below { level, .. } => format!(" below {level}{unit}"),
-        Bound::Above { level, .. } => format!(" above {level}{unit}"),
-        Bound::Reached(count) => format!(" has reached {count}{unit}"),
+        Bound::Below { level, .. } => format!(" below {}", shown(*level)),
+        Bound::Above { level, .. } => format!(" above {}", shown(*level)),
         Bound::Not(allowed) if allowed[..] == [Value::Flag(true)] => ": no".into(),
         Bound::Not(allowed) if allowed[..] == [Value::Flag(false)] => String::new(),
         Bound::Not(allowed) => format!(" is not {}", Vec::from_iter(allowed.iter().map(name)).join(" or ")),

@@ -15,8 +15,10 @@ mod modbus_server;
 mod mqtt;
 mod notify;
 mod point_choice;
+mod readiness;
 mod registration;
 mod route;
+mod service;
 mod snmp;
 #[cfg(test)]
 mod tests;
@@ -52,8 +54,8 @@ pub use self::registration::Registration;
 pub use self::route::{Route, RouteOptions, Rts};
 pub use self::snmp::{MibRoot, SnmpAgentConfig, SnmpConfig, SnmpLogin, SnmpUser, TrapConfig, row_index};
 use crate::input::{Interval, Secret, Size, read_secret, read_text};
-use crate::model::Name;
 use crate::model::switchboard::Switchboard;
+use crate::model::{self, Name};
 
 const PACKAGED_STATE_DIR: &str = "/var/lib/sgd";
 
@@ -61,6 +63,7 @@ const PACKAGED_STATE_DIR: &str = "/var/lib/sgd";
 pub struct Config {
     pub site: Name,
     pub state_dir: PathBuf,
+    pub units: model::Units,
     pub notify: Vec<NotifyConfig>,
     pub heartbeats: Vec<HeartbeatConfig>,
     pub http: HttpConfig,
@@ -118,10 +121,11 @@ impl Config {
             (bytes >= 100_000).then_some(bytes).context("the least is 100kB").context(key)
         };
         let year = Duration::from_secs(365 * 86_400);
-        let mut buses = bus::check_all(&file.bus, &surroundings.folder)?;
+        let mut buses = buses(file, surroundings)?;
         let (switchboard, mut busbars) = busbar::check(file, &mut buses)?;
         limit::assign(
             &file.limit,
+            file.units,
             buses.iter_mut().flat_map(|bus| &mut bus.devices).chain(&mut busbars).collect(),
         )?;
         for device in buses.iter_mut().flat_map(|bus| &mut bus.devices) {
@@ -138,6 +142,7 @@ impl Config {
             modbus_server,
             snmp: file.snmp.as_ref().map(snmp).transpose().context("snmp")?.unwrap_or_default(),
             state_dir: surroundings.state_dir(file)?,
+            units: file.units,
             notify: notify::targets(file, surroundings)?,
             heartbeats: notify::heartbeats(file, surroundings)?,
             http: HttpConfig::check(&file.http, surroundings).context("http")?,
@@ -184,6 +189,7 @@ impl Config {
             .chain(servers)
             .chain(slips)
             .chain(shared)
+            .chain(self.devices().flat_map(upkeep::warnings))
             .chain(notify::cover::warnings(&self.notify, self.devices()))
             .collect()
     }
@@ -230,7 +236,11 @@ impl PartialConfig {
     }
 
     pub fn buses(&self) -> Result<Vec<BusConfig>> {
-        bus::check_all(&self.file.bus, &self.surroundings.folder)
+        buses(&self.file, &self.surroundings)
+    }
+
+    pub fn units(&self) -> model::Units {
+        self.file.units
     }
 
     pub fn users_file(&self) -> Option<PathBuf> {
@@ -283,6 +293,12 @@ impl Surroundings {
             .or_else(|| Some(std::env::home_dir()?.join(".local/state/sgd")))
             .context("state_dir: there is no home folder to keep the journal in, so name a folder")
     }
+}
+
+fn buses(file: &ConfigFile, surroundings: &Surroundings) -> Result<Vec<BusConfig>> {
+    let mut buses = bus::check_all(&file.bus, &surroundings.folder)?;
+    upkeep::add_site_settings(file, &mut buses)?;
+    Ok(buses)
 }
 
 fn site(file: &ConfigFile) -> Result<Name> {

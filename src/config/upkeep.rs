@@ -5,16 +5,16 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use super::file::{DeviceSection, ServiceSection};
-use super::{DeviceConfig, bounded};
+use super::file::{ConfigFile, DeviceSection};
+use super::{BusConfig, DeviceConfig, bounded, history, service};
 use crate::input::{Interval, brief};
-use crate::model::limit::{Bound, Limit, Rule};
+use crate::model::Name;
+use crate::model::limit::Limit;
+use crate::model::readiness::Thresholds;
+use crate::model::service::Job;
 use crate::model::symptom::{FUEL, HOUR_METER, MAINS};
-use crate::model::upkeep::{DerivedAlarm, Maintenance, Upkeep, left_out_of_auto};
-use crate::model::{Alarm, AlarmClass, Name};
+use crate::model::upkeep::{DerivedAlarm, Upkeep, left_out_of_auto};
 use crate::profile::{DeviceKind, Profile};
-
-const MOST_SERVICES: usize = 100;
 
 /// Warm diesel shrinks by up to 3% as it cools, and a sender moves in steps.
 const FUEL_LOSS_PERCENT: f64 = 5.0;
@@ -22,41 +22,46 @@ const FUEL_LOSS_PERCENT: f64 = 5.0;
 /// Time for a start delay, three tries at cranking and the transfer.
 const TRANSFER_TIME: Duration = Duration::from_secs(60);
 
-/// Keeps a service's alarm id within the 64 bytes of a limit's name.
-const LONGEST_SLUG: usize = 50;
-
 pub(super) fn check(section: &DeviceSection, profile: &Profile) -> Result<Upkeep> {
-    ensure!(section.service.len() <= MOST_SERVICES, "service: a device has at most {MOST_SERVICES}");
-    let mut names = HashSet::new();
-    let mut services = Vec::new();
-    for (index, section) in section.service.iter().enumerate() {
-        ensure!(
-            names.insert(&section.name),
-            "service[{index}]: another is already called {:?}",
-            section.name
-        );
-        services.push(service(section).with_context(|| format!("service[{index}]"))?);
-    }
     let upkeep = Upkeep {
         rated_kilowatts: section.rated_power.map(|power| power.0),
         tank_litres: section.tank.map(|volume| volume.0),
         fuel: section.fuel.unwrap_or_default(),
-        services,
+        services: service::check(&section.service)?,
+        readiness: Thresholds::default(),
         derived_alarms: derived_alarms(section, profile)?,
     };
     ensure!(
-        profile.kind == DeviceKind::Generator || upkeep == Upkeep::default(),
-        "model: {} is not a generator, so it takes no rated_power, tank, fuel, service or test_every",
+        profile.kind == DeviceKind::Generator || (upkeep == Upkeep::default() && section.readiness.is_none()),
+        "model: {} is not a generator, so it takes no rated_power, tank, fuel, service, readiness or test_every",
         profile.model
     );
     Ok(upkeep)
 }
 
-fn service(ServiceSection { name, every, last }: &ServiceSection) -> Result<Maintenance> {
-    let hours = |duration: Duration| duration.as_secs_f64() / 3600.0;
-    ensure!(!name.trim().is_empty() && name.len() <= 200, "name: it has 1 to 200 bytes");
-    ensure!(!every.0.is_zero(), "every: it must be more than 0h");
-    Ok(Maintenance { name: name.as_str().into(), every_hours: hours(every.0), last_hours: hours(last.0) })
+/// Gives each device what the site's own keys add: its thresholds of readiness, and the zone of its calendar.
+pub(super) fn add_site_settings(file: &ConfigFile, buses: &mut [BusConfig]) -> Result<()> {
+    let (usual, zone) =
+        (file.readiness.over(&Thresholds::default()).context("readiness")?, history::zone(file)?);
+    let sections = file.bus.iter().flat_map(|bus| &bus.device);
+    for (section, DeviceConfig { name, upkeep, .. }) in
+        sections.zip(buses.iter_mut().flat_map(|bus| &mut bus.devices))
+    {
+        let own = section.readiness.as_ref().map(|own| own.over(&usual)).transpose();
+        upkeep.readiness =
+            own.with_context(|| format!("device {name}: readiness"))?.unwrap_or_else(|| usual.clone());
+        upkeep.services.iter_mut().for_each(|job| job.zone = zone.clone());
+    }
+    Ok(())
+}
+
+pub(super) fn warnings(device: &DeviceConfig) -> impl Iterator<Item = String> {
+    device
+        .upkeep
+        .services
+        .iter()
+        .filter_map(service::warning)
+        .map(|warning| format!("{}: {warning}", device.name))
 }
 
 fn derived_alarms(section: &DeviceSection, profile: &Profile) -> Result<Vec<DerivedAlarm>> {
@@ -95,8 +100,10 @@ pub(super) fn add_limits(device: &mut DeviceConfig) -> Result<()> {
     let own: HashSet<Name> = device.limits().iter().map(|limit| limit.alarm.id.clone()).collect();
     device.upkeep.derived_alarms.retain(|derived| !own.contains(&derived.alarm().id));
     let mut limits = Vec::from_iter(device.upkeep.derived_alarms.iter().copied().map(derived_limit));
-    if device.profile.points.contains_key(HOUR_METER) {
-        limits.extend(service_limits(&device.upkeep.services).filter(|limit| !own.contains(&limit.alarm.id)));
+    let has_meter = device.profile.points.contains_key(HOUR_METER);
+    for Job { name, alarm, every_calendar, .. } in &mut device.upkeep.services {
+        alarm.take_if(|alarm| own.contains(&alarm.id) || !(has_meter || every_calendar.is_some()));
+        limits.extend(alarm.clone().map(|alarm| Limit::new(alarm, &format!("Service due: {name}"), None)));
     }
     if device.profile.kind == DeviceKind::Generator && device.profile.points.contains_key("mode") {
         let text = "Not in auto after maintenance, so it will not start by itself".into();
@@ -115,34 +122,6 @@ fn derived_limit(derived: DerivedAlarm) -> Limit {
         }
     };
     Limit::new(derived.alarm(), &text, None)
-}
-
-/// Each is named after its service, or numbered if that name has no ASCII letter or is already taken.
-fn service_limits(services: &[Maintenance]) -> impl Iterator<Item = Limit> {
-    let slugs = Vec::from_iter(services.iter().map(|service| slug(&service.name)));
-    services.iter().enumerate().map(move |(place, service)| {
-        let slug = &slugs[place];
-        let is_own = slug.contains(char::is_alphabetic) && !slugs[..place].contains(slug);
-        let name = if is_own { format!("service_{slug}") } else { format!("service_{}", place + 1) };
-        let due = service.due_at_hours();
-        let rule = Rule {
-            key: HOUR_METER.into(),
-            bound: Bound::Reached(due),
-            delay: Duration::ZERO,
-            only_while: None,
-        };
-        Limit::new(
-            Alarm::limit(AlarmClass::Warning, &name),
-            &format!("Service due at {due} h: {}", service.name),
-            Some(rule),
-        )
-    })
-}
-
-/// `Oil change` gives `oil_change`.
-fn slug(name: &str) -> String {
-    let words = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
-    Vec::from_iter(words).join("_").to_ascii_lowercase().chars().take(LONGEST_SLUG).collect()
 }
 
 #[cfg(test)]
@@ -198,6 +177,14 @@ mod tests {
             ("hpm6", "transfer_time = '30s'", "no generator that watches"),
             ("hgm9420", "transfer_time = 'soon'", "or \"never\""),
             ("hgm9420", "fuel_loss_percent = nan", "under 100"),
+            (
+                "hpm6",
+                "readiness = { battery_low = 24.4 }",
+                "device dg1: readiness: battery_low: it is from 5 to 16 V",
+            ),
+            ("hpm6", "[readiness]\nbattery_flat = 12.5", "may not be above battery_low"),
+            ("hpm6", "[readiness]\nignore = ['heeter']", "heater"),
+            ("hpm6", "[readiness]\nignore = ['contact']", "cannot be ignored"),
             ("hgm9420", "test_every = '0d'", "test_every: must be from 1s"),
         ] {
             assert!(limits(model, keys).contains(cause), "{}", limits(model, keys));

@@ -73,7 +73,7 @@ impl Machine {
             }
             // A limit's text may name a level that the config has changed since.
             Change::Alarm { edge, alarm } if !alarm.source.is_controller() => {
-                let present = self.config.alarm_text(alarm);
+                let present = self.service_text(alarm).unwrap_or_else(|| self.config.alarm_text(alarm));
                 let texts = &mut self.detector.amend().limit_texts;
                 match edge {
                     Edge::Raised => texts.entry(alarm.id.clone()).insert_entry(present).get().to_string(),

@@ -7,9 +7,12 @@ use super::machine::{Machine, Output};
 use super::snapshot::{Quality, Snapshot, View};
 use crate::config::DeviceConfig;
 use crate::device::logbook::{Aged, Logbook, Observation, Panel, Postings};
+use crate::model::limit::Limit;
+use crate::model::readiness::Readiness;
+use crate::model::service_log::ServiceLog;
 use crate::model::switchboard::BusbarAlarm;
 use crate::model::symptom::{BATTERY, BREAKER, MAINS, RUNNING, SPEED, STATE};
-use crate::model::{Change, Moment, Span, Value};
+use crate::model::{Alarm, Change, Moment, Name, Span, Value};
 use crate::profile::DeviceKind;
 
 /// The logbook looks at the set at each event, at each read of its engine or of what times a start, and at least this often.
@@ -69,10 +72,8 @@ impl Machine {
         if shows_engine || times_start {
             self.look(at, output);
         }
-        let (snapshot, logbook) = (&self.snapshot, &self.logbook);
-        let hours_toward = |due| logbook.as_ref()?.hours_toward(due);
-        let findings =
-            self.detector.observe_limits(|key| snapshot.by_key(key, at.instant), hours_toward, at.time);
+        let snapshot = &self.snapshot;
+        let findings = self.detector.observe_limits(|key| snapshot.by_key(key, at.instant), at.time);
         self.report(findings, "", at, output);
     }
 
@@ -90,6 +91,24 @@ impl Machine {
         }
     }
 
+    pub fn note_service_log(&mut self, log: &ServiceLog) {
+        let DeviceConfig { name, upkeep, .. } = &*self.config;
+        self.logbook.iter_mut().for_each(|logbook| logbook.note_service_log(name, upkeep, log));
+    }
+
+    pub fn set_readiness(&mut self, readiness: Readiness) {
+        self.snapshot.readiness = Some(readiness);
+    }
+
+    /// What the warning of a job says as it is raised.
+    pub(super) fn service_text(&self, alarm: &Alarm) -> Option<Name> {
+        let mut jobs = self.config.upkeep.services.iter().zip(&*self.snapshot.services);
+        let (job, status) = jobs.find(|(job, _)| job.alarm.as_ref() == Some(alarm))?;
+        Some(
+            Limit::new(alarm.clone(), &format!("Service due {}: {}", status.deadline(), job.name), None).text,
+        )
+    }
+
     fn look(&mut self, at: Moment, output: &mut Output) {
         let Some(logbook) = &mut self.logbook else { return };
         let pause = self.looked_at.replace(at.instant).map(|last| at.instant.saturating_duration_since(last));
@@ -102,7 +121,13 @@ impl Machine {
             .derived_alarms
             .iter()
             .filter_map(|derived| Some((derived.alarm(), logbook.has(*derived)?)));
-        let findings = self.detector.decide_limits(decided, at.time);
+        self.snapshot.standstill = logbook.at_rest();
+        if !self.snapshot.services.iter().cloned().eq(logbook.services(upkeep, at.time)) {
+            self.snapshot.services = logbook.services(upkeep, at.time).collect();
+        }
+        let jobs = upkeep.services.iter().zip(&*self.snapshot.services);
+        let due = jobs.filter_map(|(job, status)| job.alarm.clone().zip(status.due));
+        let findings = self.detector.decide_limits(decided.chain(due), at.time);
         self.report(findings, "", at, output);
         self.book(postings, at, output);
     }

@@ -11,9 +11,12 @@ use super::alarm::TimedValue;
 use super::belief::Doubts;
 use super::counter::Counter;
 use super::image::{Difference, Image};
+use super::logbook::AtRest;
 use crate::config::DeviceConfig;
 use crate::model::catalogue::Kind;
-use crate::model::symptom::{MAINS, RUNNING, SPEED};
+use crate::model::readiness::Readiness;
+use crate::model::service::ServiceDue;
+use crate::model::symptom::{MAINS, RUNNING, SPEED, is_auto};
 use crate::model::{AlarmState, Bit, Block, Classes, Moment, Span, Value, Values, Words};
 use crate::profile::{DeviceKind, Form, Point, Profile};
 
@@ -76,6 +79,12 @@ pub struct Snapshot {
     /// Rises whenever a run or an outage begins, ends or changes its outcome.
     pub run_log_version: u64,
     pub in_maintenance: bool,
+    /// What its gauges show once its engine has stood for a while.
+    pub standstill: Option<AtRest>,
+    /// How each of the config's jobs stands.
+    pub services: Arc<[ServiceDue]>,
+    /// As the service last weighed it. Only a generator set has one.
+    pub readiness: Option<Readiness>,
 }
 
 /// A snapshot, and the moment by which its values are fresh or stale.
@@ -108,6 +117,9 @@ impl Snapshot {
             rated_kilowatts: None,
             run_log_version: 0,
             in_maintenance: false,
+            standstill: None,
+            services: Arc::default(),
+            readiness: None,
             alarm_state,
             profile,
         }
@@ -156,7 +168,7 @@ impl Snapshot {
     /// `None` while its mode is not known.
     pub fn is_in_auto(&self, now: Instant) -> Option<bool> {
         let (Value::Text(mode), _) = self.by_key("mode", now)? else { return None };
-        Some(&*mode == "auto")
+        Some(is_auto(&mode))
     }
 
     pub fn profile(&self) -> &Arc<Profile> {

@@ -7,7 +7,7 @@ mod spelling;
 mod toml;
 
 pub use self::file::{decode, read_secret, read_text};
-pub use self::quantity::{Interval, PacketSize, Power, Size, Volume, brief, spoken};
+pub use self::quantity::{Interval, LITRES_A_GALLON, PacketSize, Power, Size, Volume, brief, spoken};
 pub use self::secret::Secret;
-pub use self::spelling::{printable, unknown};
+pub use self::spelling::{is_near, printable, unknown};
 pub use self::toml::{parse_and_recase, parse_toml};

@@ -21,7 +21,9 @@ pub struct PacketSize(pub u64);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Power(pub f64);
 
-/// A volume in litres, written with its unit: `1000L`, `2.5 m3`.
+pub const LITRES_A_GALLON: f64 = 3.785_411_784;
+
+/// A volume in litres, written with its unit: `1000L`, `2.5 m3`, or US gallons as in `250gal`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Volume(pub f64);
 
@@ -119,10 +121,10 @@ impl FromStr for Volume {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        amount(text, &[("L", 1.0), ("m3", 1000.0), ("m³", 1000.0)])
+        amount(text, &[("L", 1.0), ("m3", 1000.0), ("m³", 1000.0), ("gal", LITRES_A_GALLON)])
             .filter(|litres| (1.0..=1e8).contains(litres))
             .map(Self)
-            .ok_or_else(|| format!("{text:?} is not a volume such as \"1000L\" or \"2.5m3\""))
+            .ok_or_else(|| format!("{text:?} is not a volume such as \"1000L\", \"2.5m3\" or \"250gal\""))
     }
 }
 

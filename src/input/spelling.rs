@@ -19,6 +19,11 @@ pub fn unknown<S: AsRef<str>>(what: &str, name: &str, valid: impl IntoIterator<I
     format!("unknown {what} `{}`{advice}", printable(&name))
 }
 
+/// Whether one may be a slip of the fingers for the other.
+pub fn is_near(typed: &str, valid: &str) -> bool {
+    strsim::normalized_damerau_levenshtein(&typed.to_lowercase(), &valid.to_lowercase()) >= 0.75
+}
+
 /// Escapes control characters, so that text cannot forge a log line or steer a terminal.
 pub fn printable(text: &str) -> String {
     text.chars()

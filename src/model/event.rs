@@ -6,6 +6,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize};
 use strum::{Display, IntoStaticStr};
 
+use super::readiness::{Check, Readiness};
+use super::service_log::{RunCause, Work};
 use super::{
     Acceptance, Alarm, AlarmClass, DataLoss, FaultCode, Name, Response, Severity, SilenceKind, Silencing,
     Time, Value, Values,
@@ -106,6 +108,16 @@ pub enum Change {
     Note(Response),
     Shelved(Silencing),
     Maintenance(Silencing),
+    /// An entry of the service log.
+    Service(Work),
+    /// A person has corrected the cause of a run.
+    RunCause(RunCause),
+    /// A finding of readiness has lasted, or has gone.
+    Readiness {
+        edge: Edge,
+        check: Check,
+        readiness: Readiness,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, Display)]
@@ -181,7 +193,13 @@ impl Change {
 
     /// Who did it, if it is something that people do in `sgd`.
     pub fn by(&self) -> Option<&Name> {
-        self.response().map(|response| &response.by).or(self.silencing().map(|silencing| &silencing.by))
+        match self {
+            Self::Service(Work { by, .. }) | Self::RunCause(RunCause { by, .. }) => Some(by),
+            _ => self
+                .response()
+                .map(|response| &response.by)
+                .or(self.silencing().map(|silencing| &silencing.by)),
+        }
     }
 
     pub fn response(&self) -> Option<&Response> {
@@ -274,7 +292,15 @@ impl fmt::Display for Event {
             Change::Note(Response { event, by, .. }) => {
                 write!(f, "{device} note on event {event} by {by}: {}", printable(text))
             }
-            Change::Accepted(_) | Change::Shelved(_) | Change::Maintenance(_) => {
+            Change::Readiness { edge: Edge::Raised, readiness, .. } => {
+                write!(f, "{device} {}: {text}", readiness.words())
+            }
+            Change::Readiness { check, .. } => write!(f, "{device} {check} finding cleared: {text}"),
+            Change::Accepted(_)
+            | Change::Shelved(_)
+            | Change::Maintenance(_)
+            | Change::Service(_)
+            | Change::RunCause(_) => {
                 write!(f, "{device}: {}", printable(text))
             }
         }?;

@@ -33,8 +33,6 @@ pub enum Bound {
         level: f64,
         hysteresis: f64,
     },
-    /// Broken by a counter that has got this far.
-    Reached(f64),
     /// Broken by every value but these.
     Not(Vec<Value>),
 }
@@ -67,7 +65,7 @@ impl Limit {
             Bound::Below { level, .. } | Bound::Above { level, .. } => {
                 Some(Threshold { alarm: self.alarm.clone(), level })
             }
-            Bound::Reached(_) | Bound::Not(_) => None,
+            Bound::Not(_) => None,
         }
     }
 }
@@ -82,7 +80,6 @@ impl Bound {
         match self {
             Self::Below { level, hysteresis } => Some(value.number()? < level + margin(*hysteresis)),
             Self::Above { level, hysteresis } => Some(value.number()? > level - margin(*hysteresis)),
-            Self::Reached(count) => Some(value.number()? >= *count),
             Self::Not(allowed) => (*value != Value::Null).then(|| !allowed.contains(value)),
         }
     }

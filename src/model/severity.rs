@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::readiness::Readiness;
 use super::symptom::MAINS;
 use super::{AlarmClass, Change, Edge, STALLED, Value};
 
@@ -48,7 +49,8 @@ impl Change {
             Self::State { point, to: Value::Flag(true), .. } if &**point == STALLED => Severity::Major,
             Self::State { point, to: Value::Flag(false), .. } if &**point == MAINS => Severity::Warning,
             Self::FaultCode { edge: Edge::Raised, .. } | Self::Unconfirmed { .. } => Severity::Warning,
-            Self::DataLoss(_) => Severity::Warning,
+            Self::Readiness { edge: Edge::Raised, readiness: Readiness::NotReady, .. } => Severity::Major,
+            Self::DataLoss(_) | Self::Readiness { edge: Edge::Raised, .. } => Severity::Warning,
             _ => Severity::Notice,
         }
     }

@@ -24,6 +24,11 @@ pub const PREPARING: [&str; 2] = ["preheating", "fuel_on"];
 pub const CRANKING: [&str; 2] = ["cranking", "waiting_for_start"];
 pub const CRANK_REST: &str = "crank_rest";
 
+/// Whether a set in this mode starts by itself. Some controllers have several such modes.
+pub fn is_auto(mode: &str) -> bool {
+    mode.starts_with("auto")
+}
+
 pub fn is_starting(state: &str) -> bool {
     PREPARING.contains(&state) || CRANKING.contains(&state) || state == CRANK_REST
 }

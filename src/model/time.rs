@@ -71,6 +71,16 @@ impl Time {
         zoned.strftime("%F %T%.3f %Z").to_string()
     }
 
+    pub fn date(self, zone: &TimeZone) -> Date {
+        zone.to_datetime(Timestamp::from_millisecond(self.0).unwrap_or_default()).date()
+    }
+
+    /// When that day begins. One beyond the range of times begins at the end of that range.
+    pub fn midnight(date: Date, zone: &TimeZone) -> Self {
+        let beyond = if date.year() < 0 { Timestamp::MIN } else { Timestamp::MAX };
+        zone.to_timestamp(date.at(0, 0, 0, 0)).unwrap_or(beyond).into()
+    }
+
     pub fn minus(self, duration: Duration) -> Self {
         Self(self.0.saturating_sub(duration.as_millis() as i64))
     }

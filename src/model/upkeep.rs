@@ -3,9 +3,11 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use super::{Alarm, AlarmClass, Name, rounded};
+use super::readiness::Thresholds;
+use super::service::Job;
+use super::{Alarm, AlarmClass};
 
 pub const LOAD_UNSUPPLIED: &str = "load_unsupplied";
 
@@ -19,7 +21,8 @@ pub struct Upkeep {
     pub rated_kilowatts: Option<f64>,
     pub tank_litres: Option<f64>,
     pub fuel: Fuel,
-    pub services: Vec<Maintenance>,
+    pub services: Vec<Job>,
+    pub readiness: Thresholds,
     /// What the set is watched for.
     pub derived_alarms: Vec<DerivedAlarm>,
 }
@@ -44,26 +47,6 @@ pub enum DerivedAlarm {
     LoadUnsupplied(Duration),
 }
 
-/// Work that falls due by the hour meter.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Maintenance {
-    pub name: Name,
-    pub every_hours: f64,
-    /// The hour meter when it was last done.
-    pub last_hours: f64,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct ServiceDue {
-    pub name: Name,
-    pub due_at_hours: f64,
-    /// This and the following are `None` until the hour meter has been read.
-    pub hour_meter: Option<f64>,
-    /// Negative once it is overdue.
-    pub hours_left: Option<f64>,
-    pub due: Option<bool>,
-}
-
 impl DerivedAlarm {
     pub fn alarm(self) -> Alarm {
         let name = match self {
@@ -72,23 +55,5 @@ impl DerivedAlarm {
             Self::LoadUnsupplied(_) => return Alarm::derived(AlarmClass::Trip, LOAD_UNSUPPLIED),
         };
         Alarm::limit(AlarmClass::Warning, name)
-    }
-}
-
-impl Maintenance {
-    pub fn due_at_hours(&self) -> f64 {
-        rounded(self.last_hours + self.every_hours, 4)
-    }
-
-    pub fn status(&self, hour_meter: Option<f64>) -> ServiceDue {
-        let due_at_hours = self.due_at_hours();
-        let left = hour_meter.map(|hours| due_at_hours - hours);
-        ServiceDue {
-            name: self.name.clone(),
-            due_at_hours,
-            hour_meter,
-            hours_left: left.map(|hours| rounded(hours, 1)),
-            due: left.map(|hours| hours <= 0.0),
-        }
     }
 }

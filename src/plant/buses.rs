@@ -8,7 +8,7 @@ use super::device::Device;
 use super::health::LinkHealth;
 use crate::config::{BusConfig, DeviceConfig};
 use crate::model::switchboard::Switchboard;
-use crate::model::{AlarmState, Name, now};
+use crate::model::{AlarmState, Name, Units, now};
 
 /// Every bus of the running config. A reload makes a new plant that shares the unchanged buses.
 #[derive(Debug, Default)]
@@ -16,6 +16,7 @@ pub struct Plant {
     pub site: Name,
     /// Where people reach the status page, if the config says.
     pub public_url: Option<String>,
+    pub units: Units,
     pub buses: Vec<Arc<Bus>>,
     pub switchboard: Switchboard,
     /// In the order of the switchboard's.

@@ -9,6 +9,8 @@ use parking_lot::Mutex;
 use crate::config::DeviceConfig;
 use crate::device::logbook::Logbook;
 use crate::device::{Input, Machine, Output, Snapshot, View, has_logbook};
+use crate::model::readiness::Readiness;
+use crate::model::service_log::ServiceLog;
 use crate::model::{AlarmState, Event, Moment, Sample};
 
 #[derive(Debug)]
@@ -89,6 +91,18 @@ impl Device {
         let mut machine = self.shared.machine.lock();
         if machine.snapshot().in_maintenance != in_maintenance {
             machine.set_maintenance(in_maintenance);
+            self.publish(&machine);
+        }
+    }
+
+    pub fn note_service_log(&self, log: &ServiceLog) {
+        self.shared.machine.lock().note_service_log(log);
+    }
+
+    pub fn set_readiness(&self, readiness: Readiness) {
+        if self.shared.snapshot.lock().readiness != Some(readiness) {
+            let mut machine = self.shared.machine.lock();
+            machine.set_readiness(readiness);
             self.publish(&machine);
         }
     }

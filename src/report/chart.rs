@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use crate::analysis::report::Day;
-use crate::model::rounded;
+use crate::model::{Units, rounded};
 
 /// With more days than this, each bar is a month.
 const MOST_DAYS: usize = 62;
@@ -14,16 +14,15 @@ const WIDTH: f64 = 660.0;
 const TOP: f64 = 8.0;
 const HEIGHT: f64 = 72.0;
 
-type Amount = fn(&Day) -> Option<f64>;
-
-const AMOUNTS: [(&str, Amount); 3] = [
-    ("Energy, kWh", |day| day.energy_kwh),
-    ("Running hours", |day| day.run_hours),
-    ("Fuel, litres", |day| day.fuel_litres),
-];
+type Amount<'a> = &'a dyn Fn(&Day) -> Option<f64>;
 
 /// A figure for each amount that was ever above 0. It holds none of the site's own text.
-pub fn charts(days: &[Day]) -> String {
+pub fn charts(days: &[Day], units: Units) -> String {
+    let amounts: [(&str, Amount); 3] = [
+        ("Energy, kWh", &|day| day.energy_kwh),
+        ("Running hours", &|day| day.run_hours),
+        (units.pick("Fuel, litres", "Fuel, gallons"), &|day| Some(units.convert(day.fuel_litres?, "L"))),
+    ];
     let (unit, label) = if days.len() > MOST_DAYS { ("month", "%b %y") } else { ("day", "%-d") };
     let is_one_bar = |a: &Day, b: &Day| unit == "month" && a.date.first_of_month() == b.date.first_of_month();
     let figure = |(title, amount): (&str, Amount)| {
@@ -41,7 +40,8 @@ pub fn charts(days: &[Day]) -> String {
             svg(&bars, round_up(highest))
         ))
     };
-    AMOUNTS.into_iter().filter_map(figure).collect()
+    // One bar would only repeat the table.
+    amounts.into_iter().filter(|_| days.len() > 1).filter_map(figure).collect()
 }
 
 /// A bar of which nothing is known is a cross, to tell it from one of 0.
@@ -78,7 +78,7 @@ fn svg(bars: &[(String, Option<f64>)], top: f64) -> String {
     svg + "</svg>"
 }
 
-fn round_up(amount: f64) -> f64 {
+pub(super) fn round_up(amount: f64) -> f64 {
     let decade = 10_f64.powf(amount.log10().floor());
     [1.0, 2.0, 3.0, 4.0, 6.0, 8.0]
         .into_iter()

@@ -1,17 +1,46 @@
 //! The run log and the log of outages, as the API and `sgd runs` list them.
 
 use jiff::tz::TimeZone;
+use serde::Serialize;
 use serde_json::Value;
 
 use super::csv;
-use crate::device::logbook::{Entry, Outage, Run};
-use crate::model::{Time, json};
+use crate::device::logbook::{Entry, Outage, Run, RunOutcome};
+use crate::model::{Time, json, rounded};
 
 /// Which of the history's two logs is listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Log {
     Runs,
     Outages,
+}
+
+/// What some runs add up to. Energy and fuel are those of the runs that tell of them.
+#[derive(Debug, PartialEq, Serialize)]
+pub struct RunTotals {
+    pub runs: usize,
+    pub failed_starts: usize,
+    pub run_seconds: f64,
+    pub loaded_seconds: f64,
+    pub energy_kwh: Option<f64>,
+    pub fuel_litres: Option<f64>,
+}
+
+impl RunTotals {
+    pub fn of(entries: &[Entry]) -> Self {
+        let runs = || entries.iter().filter_map(Entry::run);
+        let sum = |figure: fn(&Run) -> Option<f64>| {
+            runs().filter_map(figure).reduce(|a, b| a + b).map(|sum| rounded(sum, 2))
+        };
+        Self {
+            runs: runs().count(),
+            failed_starts: runs().filter(|run| run.outcome == RunOutcome::FailedToStart).count(),
+            run_seconds: sum(|run| Some(run.run_seconds)).unwrap_or_default(),
+            loaded_seconds: sum(|run| Some(run.loaded_seconds)).unwrap_or_default(),
+            energy_kwh: sum(|run| run.energy_kwh),
+            fuel_litres: sum(|run| run.fuel_litres),
+        }
+    }
 }
 
 impl Log {

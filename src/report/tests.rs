@@ -90,7 +90,15 @@ fn report_of(month: &str, sets: impl IntoIterator<Item = LogbookBench>, devices:
     let folder = TempDir::new().unwrap();
     Archive::create(folder.path(), [(batch, &[Resolution::Hours][..])].into_iter()).unwrap();
     let period = Period::new(Some(month), None, None, zone(), at("06-01")).unwrap();
-    of_files(Archive::open(folder.path()).unwrap().reader(), None, MARKUP.into(), devices, period).unwrap()
+    of_files(
+        Archive::open(folder.path()).unwrap().reader(),
+        None,
+        Site { name: MARKUP.into(), ..Site::default() },
+        devices,
+        period,
+        None,
+    )
+    .unwrap()
 }
 
 #[track_caller]
@@ -156,7 +164,7 @@ fn a_month_of_upsets_adds_up_and_declares_its_gaps() {
     assert_eq!(set(MARKUP).last_tests.as_ref().map(|last| last.monthly_within_40_days), Some(Met));
     assert!(set("dg1").last_tests.is_none() && report.emergency_runs.len() == 1);
 
-    let page = html(&report);
+    let page = html(&[Sheet::from(&report)]);
     assert!(
         page.contains("<h1>Report for =&lt;b&gt;dg&amp;2&lt;/b&gt;, March 2026</h1>")
             && !page.contains("<b>")
@@ -202,7 +210,7 @@ fn a_day_begins_at_the_sites_midnight_though_that_is_half_past_the_hour() {
             series::SeriesRequest::new("dg1".into(), vec!["power".into()], span.clone(), day, india.clone());
         let series = serde_json::to_value(request.unwrap().read(archive.reader()).unwrap()).unwrap();
         let period = Period { since: span.start, until: span.end, zone: india.clone() };
-        let report = of_files(archive.reader(), None, "yard".into(), &[], period).unwrap();
+        let report = of_files(archive.reader(), None, Site::default(), &[], period, None).unwrap();
         assert_eq!(report.time_zone, "UTC+05:30");
         [0, 1].map(|day| {
             (series["series"]["power"][day]["max"].as_f64().unwrap(), report.days[day].energy_kwh.unwrap())

@@ -3,13 +3,16 @@
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use crate::analysis::report::Report;
+use crate::analysis::report::{Report, Verdict};
 use crate::device::logbook::{Run, RunOutcome};
 use crate::model::rollup::FigureSource;
-use crate::model::{LostPeriod, Time};
+use crate::model::service::ServiceDue;
+use crate::model::{LostPeriod, Time, Units};
 
 /// Stands for a figure that is not known. It is never shown as 0.
 pub const ABSENT: &str = "-";
+
+pub const SIMULATED: &str = "SIMULATED: these figures were made up for a demonstration.";
 
 const MOST_LOSSES: usize = 5;
 const MINUTE: &str = "%Y-%m-%d %H:%M";
@@ -27,6 +30,11 @@ impl Wording<'_> {
         } else {
             self.format(time, MINUTE)
         }
+    }
+
+    /// The same without its date.
+    pub fn clock(self, time: Time) -> String {
+        self.time(time).split_once(' ').unwrap_or_default().1.into()
     }
 
     pub fn zoned_time(self, time: Time) -> String {
@@ -101,6 +109,40 @@ impl Wording<'_> {
         }
     }
 
+    pub fn fuel(litres: Option<f64>, decimals: usize, source: Option<FigureSource>, units: Units) -> String {
+        Self::sourced(litres.map(|litres| units.convert(litres, "L")), decimals, source)
+    }
+
+    /// With who says so, if it was not `sgd`.
+    pub fn cause(run: &Run) -> String {
+        run.corrected_by.iter().fold(run.cause.words(), |cause, by| format!("{cause} (corrected by {by})"))
+    }
+
+    pub fn verdict(verdict: Verdict) -> &'static str {
+        match verdict {
+            Verdict::Met => "met",
+            Verdict::NotMet => "NOT MET",
+            Verdict::Unknown => "cannot tell",
+        }
+    }
+
+    /// How far a job is from being due, or past it.
+    pub fn left(job: &ServiceDue) -> String {
+        let is_due = job.due == Some(true);
+        let hours = job
+            .hours_left
+            .filter(|hours| !is_due || *hours <= 0.0)
+            .map(|hours| format!("{:.1} h", hours.abs()));
+        let days =
+            job.days_left.filter(|days| !is_due || *days <= 0).map(|days| format!("{} days", days.abs()));
+        let amounts = Vec::from_iter(hours.into_iter().chain(days));
+        match job.due {
+            Some(true) => format!("DUE, {} over", amounts.join(" and ")),
+            Some(false) => format!("{} left", amounts.join(" or ")),
+            None => "not known".into(),
+        }
+    }
+
     pub fn seen(complete: bool) -> String {
         if complete { "all" } else { "in part" }.into()
     }
@@ -109,19 +151,27 @@ impl Wording<'_> {
 /// The report's title, and the lines under it.
 pub fn heading(report: &Report) -> (String, Vec<String>) {
     let (words, Report { site, since, until, time_zone, .. }) = (Wording(&report.period.zone), report);
-    let begins_month = |time| words.format(time, "%d %T") == "01 00:00:00";
-    let month = words.format(*since, "%B %Y");
-    let title = match (
-        begins_month(*since) && month == words.format(Time(until.0 - 1), "%B %Y"),
-        begins_month(*until),
-    ) {
-        (true, true) => format!("Report for {site}, {month}"),
-        (true, false) => format!("Report for {site}, {month} so far"),
-        (false, _) => format!("Report for {site}"),
+    let whose = report.device.iter().fold(site.to_string(), |site, device| format!("{device} at {site}"));
+    // For a day, a month and a week: its name, a time's place in it, and the place at which it begins.
+    let kinds = [
+        ("%A %-d %B %Y", "%T", "00:00:00"),
+        ("%B %Y", "%d %T", "01 00:00:00"),
+        ("week %-V of %G", "%u %T", "1 00:00:00"),
+    ];
+    let named = kinds.into_iter().filter_map(|(name, position, start)| {
+        let (first, begins) = (words.format(*since, name), |time| words.format(time, position) == start);
+        let is_one = begins(*since) && first == words.format(Time(until.0 - 1), name);
+        is_one.then(|| (begins(*until), first))
+    });
+    // On the first of a month, the month so far is also the day so far.
+    let title = match named.min_by_key(|(is_whole, name)| (!is_whole, *name != words.format(*since, "%B %Y")))
+    {
+        Some((true, name)) => format!("Report for {whose}, {name}"),
+        Some((false, name)) => format!("Report for {whose}, {name} so far"),
+        None => format!("Report for {whose}"),
     };
     let period = format!("From {} to {} ({time_zone}).", words.time(*since), words.time(*until));
-    let simulated =
-        report.simulated.then(|| "SIMULATED: these figures were made up for a demonstration.".into());
+    let simulated = report.simulated.then(|| SIMULATED.into());
     let lost = Vec::from_iter(report.lost.iter().take(MOST_LOSSES).map(|lost| words.lost(lost)));
     let more = if report.lost.len() > MOST_LOSSES { "; and more, which the JSON lists" } else { "" };
     let lost =

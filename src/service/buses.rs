@@ -122,6 +122,7 @@ impl Buses {
             site: whole.site.clone(),
             public_url: whole.http.public_url.clone(),
             buses: configs.iter().map(bus).collect(),
+            units: whole.units,
             switchboard: whole.switchboard.clone(),
             busbars: whole.busbars.iter().map(|wanted| device("", wanted)).collect(),
         });

@@ -9,6 +9,7 @@ mod http;
 mod journald;
 pub mod logging;
 mod losses;
+mod readiness;
 pub mod reload;
 mod sinks;
 mod supervisor;
@@ -83,6 +84,8 @@ impl Service {
             journal,
             backlog,
             history,
+            gathered: watch::Sender::default(),
+            service_log_turn: Arc::default(),
             mqtt: Arc::default(),
             sinks: Arc::default(),
         };
@@ -100,6 +103,7 @@ impl Service {
         service.apply_buses().await;
         service.http.start().await;
         service.sinks.start(Sink::all(&service.config), &service.sources);
+        tokio::spawn(readiness::keep_watching(service.sources.clone()));
         tokio::spawn(check_files(service.sources.clone()));
         Ok(service)
     }

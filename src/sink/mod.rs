@@ -7,6 +7,7 @@ pub mod modbus_server;
 pub mod mqtt;
 pub mod notify;
 pub mod prometheus;
+pub mod readiness;
 mod served;
 mod server;
 mod silences;
@@ -27,6 +28,7 @@ pub use self::status::{
     BrokerLimit, BusStatus, Health, LimitCause, MqttHealth, SharedTargetHealth, TargetHealth,
 };
 use crate::analysis::report::{Period, Report};
+use crate::model::Name;
 use crate::plant::Plant;
 use crate::store::backlog::Backlog;
 use crate::store::history::History;
@@ -46,6 +48,8 @@ pub struct Sources {
     pub journal: Journal,
     pub backlog: Backlog,
     pub history: History,
+    pub gathered: watch::Sender<readiness::Gathered>,
+    pub service_log_turn: Arc<tokio::sync::Mutex<()>>,
     /// `None` while no broker is configured.
     pub mqtt: Arc<Mutex<Option<MqttHealth>>>,
     /// Every sink that runs, in the config's order.
@@ -53,10 +57,10 @@ pub struct Sources {
 }
 
 impl Sources {
-    pub async fn report(&self, period: Period) -> anyhow::Result<Report> {
+    pub async fn report(&self, period: Period, device: Option<Name>) -> anyhow::Result<Report> {
         let mut disks = self.history.health().into_iter().chain([self.journal.health()]);
         anyhow::ensure!(!disks.any(|disk| disk.salvaging), "a corrupt file is still being salvaged");
-        crate::report::of_service(self.plant(), &self.journal, &self.history, period).await
+        crate::report::of_service(self.plant(), &self.journal, &self.history, period, device).await
     }
 
     pub fn plant(&self) -> Arc<Plant> {

@@ -10,7 +10,7 @@ use tracing::{info, warn};
 
 use super::{Fault, ServerHealth, SilenceStatus, SinkStatus, Sources};
 use crate::model::forecast::Tier;
-use crate::model::{Moment, Name, Time};
+use crate::model::{Moment, Name, Time, Units};
 use crate::plant::{Bus, LinkFault};
 use crate::store::DiskHealth;
 
@@ -89,6 +89,9 @@ pub struct Health {
     /// The name of the site's zone, if it has one.
     #[serde(default)]
     pub time_zone: Option<String>,
+    /// Those in which people are to be shown values. The API itself is always metric.
+    #[serde(default)]
+    pub units: Units,
     pub version: String,
     pub devices: usize,
     pub devices_online: usize,
@@ -180,6 +183,7 @@ impl Health {
             faults: Fault::list(sources),
             silences: SilenceStatus::list(sources),
             site: plant.site.clone(),
+            units: sources.plant().units,
             time_zone: sources.history.zone().iana_name().map(Into::into),
             version: env!("CARGO_PKG_VERSION").into(),
             devices: plant.devices().count(),

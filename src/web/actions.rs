@@ -12,7 +12,8 @@ use super::format::JSON;
 use super::rationing::{HttpAnswer, Refusal};
 use super::terms::{bad, whole_number};
 use crate::control::actions::{
-    AcceptRequest, ActionError, Actions, EndRequest, NoteRequest, Outcome, SilenceRequest,
+    AcceptRequest, ActionError, Actions, CauseRequest, EndRequest, NoteRequest, Outcome, SilenceRequest,
+    WorkRequest,
 };
 use crate::model::SilenceKind::{self, Maintenance, Shelved};
 use crate::model::json;
@@ -27,6 +28,8 @@ pub fn routes(actions: Actions) -> Router {
         .route("/api/devices/{name}/shelve/end", end(Shelved))
         .route("/api/devices/{name}/maintenance", begin(Maintenance))
         .route("/api/devices/{name}/maintenance/end", end(Maintenance))
+        .route("/api/devices/{name}/service", post(log_work))
+        .route("/api/devices/{name}/cause", post(correct_cause))
         .with_state(actions)
 }
 
@@ -96,4 +99,22 @@ async fn end_silence(
 ) -> HttpAnswer {
     check_alarm(kind, request.alarm.as_ref())?;
     perform(async move { actions.end_silence(by, &device, request).await }).await
+}
+
+async fn log_work(
+    State(actions): State<Actions>,
+    Operator(by): Operator,
+    Path(device): Path<String>,
+    JsonBody(request): JsonBody<WorkRequest>,
+) -> HttpAnswer {
+    perform(async move { actions.log_work(by, &device, request).await }).await
+}
+
+async fn correct_cause(
+    State(actions): State<Actions>,
+    Operator(by): Operator,
+    Path(device): Path<String>,
+    JsonBody(request): JsonBody<CauseRequest>,
+) -> HttpAnswer {
+    perform(async move { actions.correct_cause(by, &device, request).await }).await
 }

@@ -16,12 +16,13 @@ use super::format::{CSV, Format, HTML, JSON};
 use super::paging::{self, Limit, Progress};
 use super::rationing::{HttpAnswer, Lane, Refusal};
 use super::terms::{Terms, bad};
-use crate::analysis::report::Period;
+use crate::analysis::report::{PeriodChoice, Site};
 use crate::config::DeviceConfig;
 use crate::input::{Interval, unknown};
 use crate::model::{Caption, Name, Time, json};
-use crate::report::log::Log;
-use crate::report::{self, csv, series};
+use crate::report::log::{Log, RunTotals};
+use crate::report::sheets::{self, RunChoice, SheetRequest};
+use crate::report::{self, Sheet, csv, series};
 use crate::sink::Sources;
 use crate::store::history::{History, HistoryReader, LogCursor};
 
@@ -157,6 +158,10 @@ async fn log(api: Arc<HistoryApi>, log: Log, progress: Progress, terms: Terms) -
         None => Vec::new(),
     };
     let span = since.unwrap_or(Time(i64::MIN))..until.unwrap_or(Time(i64::MAX));
+    if log == Log::Runs && terms.flag("totals")? {
+        let totals = history.read(move |reader| Ok(RunTotals::of(&reader.log(span.clone(), &devices)?)));
+        return api.lane.send(JSON, json(&totals.await.map_err(unreadable)?));
+    }
     let head = csv::marked(log.csv(&[], &zone), bom);
     let page = move |cursor: Option<LogCursor>| {
         let (history, span, devices, zone) = (history.clone(), span.clone(), devices.clone(), zone.clone());
@@ -190,17 +195,67 @@ async fn log(api: Arc<HistoryApi>, log: Log, progress: Progress, terms: Terms) -
 async fn report(State(api): State<Arc<HistoryApi>>, terms: Terms) -> HttpAnswer {
     let (format, bom, zone) = (terms.format()?, terms.flag("bom")?, api.history()?.zone());
     let (since, until) = terms.period(&zone)?;
-    let period = Period::new(terms.text("month"), since, until, zone, Time::now()).map_err(bad)?;
-    let report = api.sources.report(period).await.map_err(unreadable)?;
-    let turn = api.lane.turn().await?;
-    match format {
-        Format::Json => turn.answer(JSON, move || json(&report)).await,
-        Format::Csv => turn.answer(CSV, move || csv::marked(report::figures_csv(&report), bom)).await,
-        Format::Html => {
-            let mut page = turn.answer(HTML, move || report::html(&report)).await?;
-            page.headers_mut()
-                .insert(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static(report::POLICY));
-            Ok(page)
+    let choice = PeriodChoice {
+        month: terms.text("month"),
+        week: terms.text("week"),
+        day: terms.text("day"),
+        since,
+        until,
+    };
+    let device = match terms.text("device") {
+        Some(name) => Some(api.device(name).await?.0),
+        None => None,
+    };
+    let plant = api.sources.plant();
+    let device = device.map(|name| plant.device(&name).map_or(name, |present| present.config.name.clone()));
+    let (site, configs) = (
+        Site { name: plant.site.clone(), units: plant.units },
+        plant.devices().map(|device| device.config.clone()),
+    );
+    let request = match (terms.text("run"), terms.flag("log_sheet")?) {
+        (None, false) => {
+            let period = choice.period(zone, Time::now()).map_err(bad)?;
+            let report = api.sources.report(period, device).await.map_err(unreadable)?;
+            return match format {
+                Format::Json => api.lane.turn().await?.answer(JSON, move || json(&report)).await,
+                Format::Csv => {
+                    api.lane
+                        .turn()
+                        .await?
+                        .answer(CSV, move || csv::marked(report::figures_csv(&report), bom))
+                        .await
+                }
+                Format::Html => printed(&api, move || vec![Sheet::from(&report)]).await,
+            };
         }
-    }
+        _ if terms.text("format").is_some() && format != Format::Html => {
+            return Err(bad("format: a sheet is only html"));
+        }
+        (Some(_), true) => return Err(bad("give run or log_sheet, not both")),
+        (Some(run), false) => {
+            let run = RunChoice::parse(run, &zone).map_err(|cause| bad(format!("run: {cause}")))?;
+            SheetRequest::test_sheet(site, &Vec::from_iter(configs), device.as_deref(), run, zone)
+        }
+        (None, true) => {
+            let period = choice.or_today().period(zone, Time::now()).map_err(bad)?;
+            SheetRequest::log_sheets(site, &Vec::from_iter(configs), device.as_deref(), period)
+        }
+    };
+    sheets(&api, Arc::new(request.map_err(bad)?)).await
+}
+
+async fn sheets(api: &HistoryApi, request: Arc<SheetRequest>) -> HttpAnswer {
+    let drafting = request.clone();
+    let drafts = api.history()?.read(move |reader| drafting.draft(reader)).await.map_err(unreadable)?;
+    let drafts = drafts.map_err(|cause| (StatusCode::NOT_FOUND, cause + "\n"))?;
+    let spans = sheets::spans(&drafts);
+    let alarms =
+        api.sources.journal.read(move |reader| request.alarms(reader, &spans)).await.unwrap_or_default();
+    printed(api, move || sheets::finish(drafts, alarms)).await
+}
+
+async fn printed(api: &HistoryApi, sheets: impl FnOnce() -> Vec<Sheet> + Send + 'static) -> HttpAnswer {
+    let mut page = api.lane.turn().await?.answer(HTML, move || report::html(&sheets())).await?;
+    page.headers_mut().insert(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static(report::POLICY));
+    Ok(page)
 }

@@ -19,6 +19,7 @@ mod recent_trips;
 mod server;
 mod session;
 mod terms;
+mod upkeep;
 mod zone;
 
 pub use self::server::{routes, serve};

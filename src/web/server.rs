@@ -17,7 +17,7 @@ use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 
 use super::paging::Progress;
-use super::{access, actions, api, events, history, live, page, recent_trips};
+use super::{access, actions, api, events, history, live, page, recent_trips, upkeep};
 use crate::config::HttpConfig;
 use crate::control::access::Logins;
 use crate::control::actions::Actions;
@@ -45,6 +45,7 @@ pub fn routes(sources: Sources, actions: Actions) -> (Router, impl Future<Output
         .merge(live::routes(sources.clone(), followed_trips))
         .merge(events::routes(sources.clone()))
         .merge(history::routes(sources.clone()))
+        .merge(upkeep::routes(sources.clone()))
         .merge(actions::routes(actions))
         .merge(page::routes());
     (routes, recent_trips::follow(sources.journal, trips))

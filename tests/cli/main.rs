@@ -17,5 +17,6 @@ mod rig;
 mod service;
 mod storage;
 mod tools;
+mod upkeep;
 mod users;
 mod verify;

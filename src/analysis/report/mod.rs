@@ -14,7 +14,6 @@ mod year;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::Result;
 use indexmap::IndexMap;
 use jiff::civil::Date;
 use serde::Serialize;
@@ -29,14 +28,17 @@ use self::meter::MeterChange;
 use self::nfpa::LastTests;
 pub use self::nfpa::{LOOK_BACK_MS, TestRun};
 use self::outages::MainsOutage;
-pub use self::period::Period;
+pub use self::period::{Period, PeriodChoice};
 pub use self::verdict::Verdict;
 use self::year::{Year, YearTally};
+use super::refuelling::{Refuelling, TankLog};
 use crate::device::logbook::{Entry, Outage, Run, RunOutcome, RunTrip, StartCause};
 use crate::model::rollup::{Basis, Bucket, Sum, Totals};
+use crate::model::service::ServiceDue;
+use crate::model::service_log::WorkEntry;
 use crate::model::symptom::BUS_LIVE;
-use crate::model::upkeep::{DerivedAlarm, Fuel, ServiceDue, Upkeep};
-use crate::model::{LostPeriod, Name, Time, rounded};
+use crate::model::upkeep::{DerivedAlarm, Fuel, Upkeep};
+use crate::model::{LostPeriod, Name, Time, Units, rounded};
 
 /// A run's trip and the journal's event of it have the same time, unless the clock was corrected in between.
 const SAME_TRIP_MS: u64 = 2000;
@@ -44,9 +46,19 @@ const SAME_TRIP_MS: u64 = 2000;
 /// It ends an attempt to start, and counts as a failed start.
 const START_FAILURE: &str = "start_failure";
 
+/// Whose report it is, and the units in which they read it.
+#[derive(Clone, Debug, Default)]
+pub struct Site {
+    pub name: Name,
+    pub units: Units,
+}
+
 #[derive(Debug, Serialize)]
 pub struct Report {
     pub site: Name,
+    /// The one device that it is limited to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub device: Option<Name>,
     pub since: Time,
     pub until: Time,
     pub time_zone: String,
@@ -66,8 +78,14 @@ pub struct Report {
     pub emergency_runs: Vec<Run>,
     /// The periods, touching this one, of which stored data has been lost.
     pub lost: Vec<LostPeriod>,
+    /// The runs of the period whose cause a person has corrected.
+    pub corrected_runs: Vec<Run>,
+    /// What the service log has of the period's days.
+    pub work: Vec<WorkEntry>,
     #[serde(skip)]
     pub period: Period,
+    #[serde(skip)]
+    pub units: Units,
 }
 
 #[derive(Debug, Serialize)]
@@ -91,6 +109,7 @@ pub struct SetReport {
     pub year: Option<Year>,
     /// By the latest reading of the hour meter, whatever the period.
     pub service: Vec<ServiceDue>,
+    pub refuellings: Vec<Refuelling>,
 }
 
 /// The plant's sums for one date.
@@ -119,6 +138,8 @@ pub struct ReportDraft {
     pub year: Period,
     /// In order. It reaches back over the year, and to the tests before the period.
     pub log: Vec<Entry>,
+    pub device: Option<Name>,
+    pub work: Vec<WorkEntry>,
     sets: IndexMap<Name, SetDraft>,
     /// Each busbar's buckets, merged.
     busbars: IndexMap<Name, Bucket>,
@@ -133,6 +154,8 @@ struct SetDraft {
     year: YearTally,
     service: Vec<ServiceDue>,
     fuel: Fuel,
+    tank: TankLog,
+    tank_litres: Option<f64>,
     /// Whether the config expects it to be tested.
     is_tested: bool,
     hour_meter_now: Option<f64>,
@@ -145,31 +168,31 @@ impl Report {
 }
 
 impl ReportDraft {
-    pub fn new(period: Period) -> Result<Self> {
+    pub fn new(period: Period, device: Option<Name>) -> Self {
         let days = period.days().map(|(date, began)| (date, began, Totals::default())).collect();
-        Ok(Self {
-            year: period.year_so_far()?,
+        Self {
+            year: period.year_so_far(),
             period,
+            device,
+            work: Vec::new(),
             log: Vec::new(),
             sets: IndexMap::new(),
             busbars: IndexMap::new(),
             days,
-        })
+        }
     }
 
-    /// Lists a set of the config, even if nothing was seen of it.
-    pub fn expect(&mut self, device: &Name, upkeep: &Upkeep, hours_toward: impl Fn(f64) -> Option<f64>) {
-        self.set(device).service = upkeep
-            .services
-            .iter()
-            .map(|service| service.status(hours_toward(service.due_at_hours())))
-            .collect();
-    }
-
-    /// Notes what the config says of a set, and its latest reading.
-    pub fn describe(&mut self, device: &Name, upkeep: &Upkeep, hour_meter: Option<f64>) {
+    /// Lists a set of the config, even if nothing was seen of it, with its latest reading and its jobs.
+    pub fn expect(
+        &mut self,
+        device: &Name,
+        upkeep: &Upkeep,
+        hour_meter: Option<f64>,
+        service: Vec<ServiceDue>,
+    ) {
         let set = self.set(device);
-        (set.fuel, set.hour_meter_now) = (upkeep.fuel, hour_meter);
+        (set.fuel, set.tank_litres, set.hour_meter_now, set.service) =
+            (upkeep.fuel, upkeep.tank_litres, hour_meter, service);
         set.is_tested =
             upkeep.derived_alarms.iter().any(|derived| matches!(derived, DerivedAlarm::Untested(_)));
     }
@@ -188,6 +211,8 @@ impl ReportDraft {
             daily_hours: BTreeMap::new(),
             year: YearTally::default(),
             fuel: Fuel::default(),
+            tank: TankLog::default(),
+            tank_litres: None,
             is_tested: false,
             hour_meter_now: None,
             service: Vec::new(),
@@ -208,6 +233,7 @@ impl ReportDraft {
         let is_this_year = since >= self.year.since;
         let set = self.set(device);
         let totals = set.tally.add(since, until, bucket);
+        set.tank.add(since, bucket);
         set.year.add(since, until, if is_this_year { totals } else { Totals::default() });
         totals.known(Sum::Hours).inspect(|hours| *set.daily_hours.entry(day).or_default() += hours);
         self.days.get_mut(day).into_iter().for_each(|(.., sums)| *sums += totals);
@@ -218,9 +244,9 @@ impl ReportDraft {
         self.sets.get_mut(device).into_iter().for_each(|set| set.year.add(since, until, totals));
     }
 
-    pub fn finish(self, site: Name, journal: Option<Journalled>) -> Report {
+    pub fn finish(self, site: Site, journal: Option<Journalled>) -> Report {
         let standby_sets = self.standby_sets();
-        let Self { period, year, log, sets, busbars, days } = self;
+        let Self { period, year, log, device: only, work, sets, busbars, days } = self;
         let each: Vec<Totals> = sets.values().map(|set| set.tally.totals).collect();
         let watched = each.iter().map(|totals| totals[Sum::Seen]).filter(|seen| *seen > 0.0).reduce(f64::max);
         let (alarms, handling, journalled_trips, lost) = match journal {
@@ -234,7 +260,11 @@ impl ReportDraft {
             Day::new(date, totals, sets.values().any(|set| set.burnt_nothing_on(place)))
         });
         let (days, mut devices, mut tests) = (days.collect(), Vec::new(), Vec::new());
-        for (device, SetDraft { mut tally, year: so_far, service, fuel, hour_meter_now, .. }) in sets {
+        for (
+            device,
+            SetDraft { mut tally, year: so_far, service, fuel, hour_meter_now, tank, tank_litres, .. },
+        ) in sets
+        {
             let runs = Vec::from_iter(log.iter().filter_map(Entry::run).filter(|run| run.device == device));
             let runs = runs.iter().copied();
             let failed = runs
@@ -269,6 +299,7 @@ impl ReportDraft {
                 gaps: tally.gaps,
                 year,
                 service,
+                refuellings: tank.refuellings(tank_litres),
                 device,
             });
         }
@@ -283,8 +314,13 @@ impl ReportDraft {
         let emergencies = log.iter().filter_map(Entry::run).filter(|run| {
             run.cause == StartCause::MainsFailure && run.run_seconds > 0.0 && period.contains(run.start)
         });
+        let is_corrected = |run: &&Run| run.corrected_by.is_some() && period.contains(run.start);
         Report {
-            site,
+            site: site.name,
+            device: only,
+            corrected_runs: log.iter().filter_map(Entry::run).filter(is_corrected).cloned().collect(),
+            work,
+            units: site.units,
             since: period.since,
             until: period.until,
             time_zone: period.zone_name(),

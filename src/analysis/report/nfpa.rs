@@ -104,6 +104,12 @@ impl TestRun {
         }
     }
 
+    /// One run of any cause, among its set's `runs`. `period` holds its start.
+    pub fn among<'a>(run: &Run, runs: impl Iterator<Item = &'a Run>, fuel: Fuel, period: &Period) -> Self {
+        let listed = tests(runs, fuel, period).into_iter().find(|test| test.run.start == run.start);
+        listed.unwrap_or_else(|| Self::new(run, fuel))
+    }
+
     /// Whether it was meant to be no more than a short exercise: it was stopped early, without a fault.
     pub fn is_exercise(&self) -> bool {
         let run = &self.run;

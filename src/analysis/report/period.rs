@@ -1,9 +1,9 @@
 //! The time that a report covers, in the site's zone.
 
-use anyhow::{Context, Result, ensure};
-use jiff::Timestamp;
-use jiff::civil::Date;
+use anyhow::{Context, Result, bail, ensure};
+use jiff::civil::{Date, ISOWeekDate, Weekday};
 use jiff::tz::TimeZone;
+use jiff::{Timestamp, ToSpan};
 
 use crate::model::Time;
 use crate::model::rollup::{DAY_MS, HOUR_MS};
@@ -16,6 +16,47 @@ pub struct Period {
     pub since: Time,
     pub until: Time,
     pub zone: TimeZone,
+}
+
+/// How a person names a period. At most one of the first three may be given, and then neither of the others.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PeriodChoice<'a> {
+    pub month: Option<&'a str>,
+    pub week: Option<&'a str>,
+    pub day: Option<&'a str>,
+    pub since: Option<Time>,
+    pub until: Option<Time>,
+}
+
+impl PeriodChoice<'_> {
+    /// Today, if it names nothing.
+    pub fn or_today(self) -> Self {
+        let names_any =
+            self.month.or(self.week).or(self.day).is_some() || self.since.or(self.until).is_some();
+        if names_any { self } else { Self { day: Some("today"), ..self } }
+    }
+
+    pub fn period(self, zone: TimeZone, now: Time) -> Result<Period> {
+        let (Self { month, week, day, since, until }, today) = (self, now.date(&zone));
+        let given = [month.is_some(), week.is_some(), day.is_some(), since.or(until).is_some()];
+        let (first, days) = match (week, day) {
+            (None, None) => return Period::new(month, since, until, zone, now),
+            _ if given.iter().filter(|given| **given).count() > 1 => {
+                bail!("give one of a month, a week, a day, or since and until")
+            }
+            (Some(week), _) => (monday_of(week, today)?, 7),
+            (_, Some(day)) => (
+                named_day(day, today).with_context(|| {
+                    format!("{day:?} is not a day such as 2026-12-21, `today` or `yesterday`")
+                })?,
+                1,
+            ),
+        };
+        let [since, until] =
+            [first, first.saturating_add(days.days())].map(|date| Time::midnight(date, &zone));
+        ensure!(since < now, "the period has not begun yet");
+        Period::new(None, Some(since), Some(until), zone, now)
+    }
 }
 
 impl Period {
@@ -31,14 +72,14 @@ impl Period {
         let (since, until) = match month {
             Some(month) => {
                 ensure!(since.is_none() && until.is_none(), "give a month, or since and until, not both");
-                let first = first_of(month, date(now, &zone))?;
-                ensure!(first <= date(now, &zone), "the period has not begun yet");
-                (midnight(first, &zone)?, midnight(first.last_of_month().tomorrow()?, &zone)?)
+                let first = first_of(month, now.date(&zone))?;
+                ensure!(first <= now.date(&zone), "the period has not begun yet");
+                (Time::midnight(first, &zone), Time::midnight(first.last_of_month().tomorrow()?, &zone))
             }
             None => {
                 let until = until.unwrap_or(now);
-                let month = date(Time(until.min(now).0 - 1), &zone).first_of_month();
-                (since.map_or_else(|| midnight(month, &zone), Ok)?, until)
+                let month = Time(until.min(now).0 - 1).date(&zone).first_of_month();
+                (since.unwrap_or_else(|| Time::midnight(month, &zone)), until)
             }
         };
         ensure!(since < until, "the period ends before it begins");
@@ -60,9 +101,9 @@ impl Period {
     }
 
     /// From New Year's Day to this period's end.
-    pub fn year_so_far(&self) -> Result<Self> {
-        let first = date(Time(self.until.0 - 1), &self.zone).first_of_year();
-        Ok(Self { since: midnight(first, &self.zone)?, ..self.clone() })
+    pub fn year_so_far(&self) -> Self {
+        let first = Time(self.until.0 - 1).date(&self.zone).first_of_year();
+        Self { since: Time::midnight(first, &self.zone), ..self.clone() }
     }
 
     /// Such as `Europe/Oslo`. A PC's zone may have no name, and then gives its offset at the period's start.
@@ -74,7 +115,7 @@ impl Period {
     }
 
     pub fn year(&self) -> i16 {
-        date(self.since, &self.zone).year()
+        self.since.date(&self.zone).year()
     }
 
     /// The midnights within it that fall in the middle of an hour, as India's do.
@@ -87,10 +128,43 @@ impl Period {
 
     /// Each date in it, and when that began. A day is not always 24 hours.
     pub fn days(&self) -> impl Iterator<Item = (Date, Time)> {
-        let dates = std::iter::successors(Some(date(self.since, &self.zone)), |date| date.tomorrow().ok());
-        let days = dates.map_while(|date| Some((date, midnight(date, &self.zone).ok()?)));
+        let dates = std::iter::successors(Some(self.since.date(&self.zone)), |date| date.tomorrow().ok());
+        let days = dates.map(|date| (date, Time::midnight(date, &self.zone)));
         days.take_while(|(_, began)| *began < self.until)
     }
+
+    /// Each of its days whole, but for what is beyond its end.
+    pub fn by_day(&self) -> impl Iterator<Item = Self> {
+        let day = |(date, since): (Date, Time)| {
+            let until = Time::midnight(date.saturating_add(1.day()), &self.zone).min(self.until);
+            Self { since, until, zone: self.zone.clone() }
+        };
+        self.days().map(day)
+    }
+}
+
+fn named_day(day: &str, today: Date) -> Option<Date> {
+    match day {
+        "today" => Some(today),
+        "yesterday" => today.yesterday().ok(),
+        _ => day.parse().ok(),
+    }
+}
+
+fn monday_of(week: &str, today: Date) -> Result<Date> {
+    let numbered = || {
+        let (year, number) = week.split_once("-W").or_else(|| week.split_once("-w"))?;
+        Some(ISOWeekDate::new(year.parse().ok()?, number.parse().ok()?, Weekday::Monday).ok()?.date())
+    };
+    let within = match week {
+        "this" => Some(today),
+        "last" => Some(today.saturating_sub(7.days())),
+        _ => numbered().or_else(|| named_day(week, today)),
+    };
+    let within = within.with_context(|| {
+        format!("{week:?} is not a week such as 2026-W51, any date in it, `this` or `last`")
+    })?;
+    Ok(within.saturating_sub(within.weekday().to_monday_zero_offset().days()))
 }
 
 fn first_of(month: &str, today: Date) -> Result<Date> {
@@ -102,12 +176,4 @@ fn first_of(month: &str, today: Date) -> Result<Date> {
             .ok()
             .with_context(|| format!("{month:?} is not a month such as 2026-11, `this` or `last`")),
     }
-}
-
-fn date(time: Time, zone: &TimeZone) -> Date {
-    zone.to_datetime(Timestamp::from_millisecond(time.0).unwrap_or_default()).date()
-}
-
-fn midnight(date: Date, zone: &TimeZone) -> Result<Time> {
-    Ok(zone.to_timestamp(date.at(0, 0, 0, 0))?.into())
 }

@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use crate::model::switchboard::BusbarAlarm;
 use crate::model::symptom::{self, BUS_VOLTAGE, Direction, ECU_FAULTS};
-use crate::model::{Change, Edge, Event, Record, Time};
+use crate::model::{Change, Edge, Event, Record, Time, Units};
 
 /// A trip is read up to this long after it happened, so later values may show its effect.
 const READ_WITHIN: Duration = Duration::from_secs(2);
@@ -31,7 +31,7 @@ struct Trip<'a> {
 }
 
 /// Fills in the record's `summary` and `subject`, and completes its `fault_codes`.
-pub fn sum_up(record: &mut Record) {
+pub fn sum_up(record: &mut Record, units: Units) {
     add_fault_codes(record);
     let Some(event) = record.events.iter().find(|event| event.id == record.event) else { return };
     if event.change.raised() == Some(&BusbarAlarm::Blackout.alarm()) {
@@ -47,7 +47,7 @@ pub fn sum_up(record: &mut Record) {
         sequence::standing(trip).into_iter().collect(),
         sequence::before(trip),
         sequence::fault_codes(trip).into_iter().collect(),
-        values.sentences(),
+        values.sentences(units),
         sequence::after(trip).into_iter().collect(),
         aftermath::breaker(trip).into_iter().collect(),
         sequence::neighbours(trip).into_iter().collect(),

@@ -59,7 +59,7 @@ impl Story {
             event.id = id;
             event.record = event.change.raised().filter(|alarm| alarm.class.trips()).map(|_| id);
         }
-        sum_up(&mut record);
+        sum_up(&mut record, Units::Metric);
         record
     }
 

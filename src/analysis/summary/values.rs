@@ -6,7 +6,7 @@ use super::Trip;
 use super::movement::{Movement, TimedNumber};
 use super::phrases::{amount, between, number};
 use crate::model::symptom::{Direction, FREQUENCY, FUEL, POWER};
-use crate::model::{Caption, Name, Time, Value, series};
+use crate::model::{Caption, Name, Time, Units, Value, series};
 
 const MOST_MOVEMENTS: usize = 3;
 
@@ -98,7 +98,7 @@ impl<'a> LeadUp<'a> {
         (!power.rose() && !power.returned).then_some(power.from.0)
     }
 
-    pub fn sentences(&self) -> Vec<String> {
+    pub fn sentences(&self, units: Units) -> Vec<String> {
         if self.traces().all(|trace| trace.readings.is_empty()) {
             return vec!["No values were read before it.".into()];
         }
@@ -122,7 +122,7 @@ impl<'a> LeadUp<'a> {
         let is_untold = told.iter().all(|trace| &**trace.key != FUEL);
         told.extend(self.others.iter().find(|trace| is_untold && &**trace.key == FUEL).filter(is_low));
 
-        let mut sentences: Vec<String> = told.iter().map(|trace| trace.sentence(self.trip)).collect();
+        let mut sentences: Vec<String> = told.iter().map(|trace| trace.sentence(self.trip, units)).collect();
         let is_explained = subject_led || (self.subject.is_none() && self.traces().any(Trace::led_up));
         match self.longest_pause() {
             _ if is_explained || !self.trip.event.time_quality.is_exact() => {}
@@ -183,17 +183,19 @@ impl<'a> Trace<'a> {
         self.movement.is_some() && !self.is_late
     }
 
-    fn sentence(&self, trip: Trip) -> String {
-        let (text, unit) = (&self.caption.text, self.caption.unit.as_deref());
+    fn sentence(&self, trip: Trip, units: Units) -> String {
+        let (text, metric) = (&self.caption.text, self.caption.unit.as_deref());
+        let (unit, shown) =
+            (metric.map(|unit| units.name(unit)), |value| units.convert(value, metric.unwrap_or_default()));
         let Some(movement @ Movement { from, to, .. }) = self.movement else {
             return match self.readings.last() {
                 Some((time, value)) if *time == trip.began => {
-                    format!("{text} was {} when the trip was read.", amount(*value, unit))
+                    format!("{text} was {} when the trip was read.", amount(shown(*value), unit))
                 }
                 Some((time, value)) => {
                     format!(
                         "{text} was {} when read {} earlier.",
-                        amount(*value, unit),
+                        amount(shown(*value), unit),
                         between(*time, trip.began)
                     )
                 }
@@ -211,8 +213,8 @@ impl<'a> Trace<'a> {
         format!(
             "{text} {} from {} to {} {} {}{ending}.",
             if movement.rose() { "rose" } else { "fell" },
-            number(from.1, unit),
-            amount(to.1, unit),
+            number(shown(from.1), unit),
+            amount(shown(to.1), unit),
             if movement.followed { "in" } else { "within" },
             between(from.0, to.0),
         )

@@ -93,6 +93,7 @@ pub enum Occasion {
     Start,
     Stop,
     Unconfirmed,
+    Readiness,
 }
 
 impl Topic {
@@ -270,7 +271,9 @@ fn topics(section: &NotifySection) -> Result<Vec<Topic>> {
 }
 
 fn scope(topics: &[Topic], devices: &[Named]) -> u64 {
-    let topics = BTreeSet::from_iter(topics.iter().map(|topic| topic.name()));
+    // Readiness has no standing alarms to be told of, and an upgrade that adds it must not repeat the others.
+    let topics = topics.iter().filter(|topic| **topic != Topic::Other(Occasion::Readiness));
+    let topics = BTreeSet::from_iter(topics.map(|topic| topic.name()));
     let first_names =
         BTreeSet::from_iter(devices.iter().map(|device| device.was.first().unwrap_or(device.name)));
     checksum(&json(&(topics, first_names))).into()

@@ -3,6 +3,7 @@
 //! Actions take turns, and each first looks whether it has been done. So doing one twice is harmless.
 
 mod responses;
+mod service_log;
 mod silences;
 
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use serde::Serialize;
 use tokio::sync::{Mutex, MutexGuard};
 
 pub use self::responses::{AcceptRequest, NoteRequest};
+pub use self::service_log::{CauseRequest, WorkRequest};
 pub use self::silences::{EndRequest, SilenceRequest};
 use crate::input::unknown;
 use crate::model::{Change, Event, Name, Time};

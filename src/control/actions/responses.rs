@@ -86,7 +86,7 @@ impl Actions {
         self.record(self.present_name(&event.device), Time::now(), change, text).await
     }
 
-    async fn event(&self, id: u64) -> Outcome<Event> {
+    pub(super) async fn event(&self, id: u64) -> Outcome<Event> {
         let missing = || ActionError::Missing(format!("the journal has no event {id}"));
         self.events(Filter::only(id)).await?.pop().ok_or_else(missing)
     }

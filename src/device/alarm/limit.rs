@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::Ledger;
-use crate::model::limit::{Bound, Engine, Limit, Rule};
+use crate::model::limit::{Engine, Limit, Rule};
 use crate::model::symptom::RUNNING;
 use crate::model::{Alarm, TimeQuality, Value};
 
@@ -52,11 +52,10 @@ impl LimitWatch {
     pub fn observe(
         &mut self,
         read: &impl Fn(&str) -> TimedValue,
-        hours_toward: &impl Fn(f64) -> Option<f64>,
         first_read_quality: TimeQuality,
         ledger: &mut Ledger,
     ) {
-        let verdict = self.judge(ledger.alarm_state.is_active(&self.alarm), read, hours_toward);
+        let verdict = self.judge(ledger.alarm_state.is_active(&self.alarm), read);
         if let Some(active) = verdict {
             let time_quality = match (self.followed, self.added) {
                 (true, _) => TimeQuality::default(),
@@ -69,12 +68,7 @@ impl LimitWatch {
     }
 
     /// Whether the alarm should be active, given whether it is. `None` leaves it as it is.
-    fn judge(
-        &mut self,
-        active: bool,
-        read: &impl Fn(&str) -> TimedValue,
-        hours_toward: &impl Fn(f64) -> Option<f64>,
-    ) -> Option<bool> {
+    fn judge(&mut self, active: bool, read: &impl Fn(&str) -> TimedValue) -> Option<bool> {
         let (rule, since) = (&self.rule, self.broken_since.take());
         let engine_read = match rule.only_while {
             Some(wanted) => match read(RUNNING)? {
@@ -84,10 +78,7 @@ impl LimitWatch {
             },
             None => None,
         };
-        let (mut value, value_read) = read(&rule.key)?;
-        if let Bound::Reached(due) = rule.bound {
-            value = hours_toward(due).map_or(value, Value::Number);
-        }
+        let (value, value_read) = read(&rule.key)?;
         if !rule.bound.is_broken(&value, active)? {
             return Some(false);
         }

@@ -218,17 +218,11 @@ impl Detector {
         ledger.findings
     }
 
-    /// Holds the device's present values against the site's limits. `hours_toward` gives the hours that count
-    /// toward a service, where the hour meter alone does not tell.
-    pub fn observe_limits(
-        &mut self,
-        read: impl Fn(&str) -> TimedValue,
-        hours_toward: impl Fn(f64) -> Option<f64>,
-        time: Time,
-    ) -> Findings {
+    /// Holds the device's present values against the site's limits.
+    pub fn observe_limits(&mut self, read: impl Fn(&str) -> TimedValue, time: Time) -> Findings {
         let mut ledger = Ledger { alarm_state: &mut self.alarm_state, time, findings: Findings::default() };
         for watch in &mut self.limits {
-            watch.observe(&read, &hours_toward, self.first_read_quality, &mut ledger);
+            watch.observe(&read, self.first_read_quality, &mut ledger);
         }
         ledger.findings
     }

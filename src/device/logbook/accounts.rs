@@ -31,9 +31,9 @@ impl Logbook {
         let hours_before = self.hour_meter();
         let gain = self.counters.advance(seen, estimates, rating, now);
         if gain.seen.has(Basis::CounterJump) {
-            self.services.carry_over(upkeep, hours_before);
+            self.services.carry_over(&upkeep.services, hours_before);
         }
-        self.services.follow(self.hour_meter());
+        self.services.follow_meter(self.hour_meter());
         if gain.unseen.has(Basis::Bridged) || gain.seen.has(Basis::CounterJump) {
             self.leak.excuse();
         }

@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 use strum::Display;
 
 use crate::model::rollup::FigureSource;
+use crate::model::service_log::RunCause;
+pub use crate::model::service_log::StartCause;
 use crate::model::{Name, Time};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -60,19 +62,10 @@ pub struct Run {
     /// The lowest of `battery_readings` readings while it cranked. The true lowest may have fallen between two.
     pub lowest_battery_volts: Option<f64>,
     pub battery_readings: u32,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, Display)]
-#[serde(rename_all = "snake_case")]
-#[strum(serialize_all = "snake_case")]
-pub enum StartCause {
-    MainsFailure,
-    Test,
-    Manual,
-    /// A command sent through `sgd`.
-    Remote,
-    #[default]
-    Unknown,
+    /// If a person has corrected `cause`: what `sgd` had taken it for, who that was, and their note.
+    pub seen_cause: Option<StartCause>,
+    pub corrected_by: Option<Name>,
+    pub correction_note: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, Display)]
@@ -111,6 +104,13 @@ pub struct Outage {
     pub simulated: bool,
     /// Whether it is a busbar that was dead, and not the mains.
     pub blackout: bool,
+}
+
+impl Run {
+    pub fn correct(&mut self, RunCause { cause, note, by, .. }: &RunCause) {
+        self.seen_cause = Some(std::mem::replace(&mut self.cause, *cause));
+        (self.corrected_by, self.correction_note) = (Some(by.clone()), note.clone());
+    }
 }
 
 impl Entry {

@@ -24,8 +24,8 @@ mod year_tests;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::attempt::MONTHLY_TEST_SECONDS;
 use self::attempt::{Attempt, Progress};
+pub use self::attempt::{LIGHT_LOAD_PERCENT, MONTHLY_TEST_SECONDS};
 use self::counters::Counters;
 use self::cranking::StarterWatch;
 pub use self::entry::RunTrip;
@@ -41,6 +41,8 @@ use self::rest::RestWatch;
 use self::services::Services;
 use self::tank::Tank;
 use crate::model::rollup::Totals;
+use crate::model::service::ServiceDue;
+use crate::model::service_log::ServiceLog;
 use crate::model::upkeep::{DerivedAlarm, Upkeep};
 use crate::model::{Event, Name, Time};
 
@@ -144,9 +146,17 @@ impl Logbook {
         self.implied_kilowatts.map(f64::round).filter(|rating| *rating > 0.0)
     }
 
-    /// The hour meter as it counts toward the service that falls due at that hour, through any change of controller.
-    pub fn hours_toward(&self, due: f64) -> Option<f64> {
-        self.services.hours_toward(due, self.hour_meter())
+    /// How each of the set's jobs stands at that time.
+    pub fn services(&self, upkeep: &Upkeep, time: Time) -> impl Iterator<Item = ServiceDue> {
+        upkeep.services.iter().map(move |job| self.services.status(job, self.hour_meter(), time))
+    }
+
+    /// Takes in the work that people have recorded, and the runs that they have called tests.
+    pub fn note_service_log(&mut self, device: &str, upkeep: &Upkeep, log: &ServiceLog) {
+        self.services.logged = log.last_done(device, &upkeep.services);
+        if let Some((now, test)) = self.now.zip(log.last_test(device)) {
+            self.tested_at = self.tested_at.max(now.clock - (now.time.seconds() - test.seconds()).max(0.0));
+        }
     }
 
     /// `None` until the engine has been seen to stand for a while.
@@ -182,6 +192,7 @@ impl Logbook {
         let clock = self.now.map_or(0.0, |last| last.clock + elapsed.unwrap_or_else(|| away(last)));
         let now = *self.now.insert(Stamp { time, clock });
         self.is_busbar = seen.is_busbar;
+        postings.news |= self.services.follow_jobs(&upkeep.services, self.hour_meter(), time);
         if elapsed.is_none() {
             self.mains.follow(None, now);
         }

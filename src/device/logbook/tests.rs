@@ -5,7 +5,8 @@ use super::*;
 use crate::model::AlarmClass::{Shutdown, Trip, Warning};
 use crate::model::rollup::FigureSource;
 use crate::model::rollup::{Basis, Sum};
-use crate::model::upkeep::Maintenance;
+use crate::model::service::{CalendarInterval, Job, LastDone};
+use crate::model::service_log::Work;
 use crate::model::{Change, Outcome};
 
 fn bench() -> LogbookBench {
@@ -282,14 +283,67 @@ fn a_sender_that_glitches_or_fails_burns_no_fuel() {
     }
 }
 
+/// The bench's meter shows 1000 h on 15 January 2027.
+fn with_a_job(every_hours: Option<f64>, days: Option<i32>, last: LastDone) -> LogbookBench {
+    let (mut bench, every_calendar) = (bench(), days.map(CalendarInterval::Days));
+    let zone = jiff::tz::TimeZone::UTC;
+    bench.upkeep.services =
+        vec![Job { name: "Oil".into(), alarm: None, every_hours, every_calendar, last, zone }];
+    bench.stand(1.0);
+    bench
+}
+
+fn job(bench: &LogbookBench) -> ServiceDue {
+    bench.logbook.services(&bench.upkeep, bench.time).next().unwrap()
+}
+
+/// Each entry is its day in January 2027, its reading, and the entry that it corrects, counted from 1.
+fn log_work(bench: &mut LogbookBench, entries: &[(i8, f64, Option<u64>)]) {
+    let events = entries.iter().zip(1..).map(|(&(day, hours, corrects), id)| {
+        let (date, hour_meter) = (jiff::civil::date(2027, 1, day), Some(hours));
+        let work = Work {
+            name: "oil".into(),
+            date,
+            hour_meter,
+            note: None,
+            corrects,
+            void: false,
+            by: "ann".into(),
+        };
+        Event { id, ..Event::new("dg1".into(), Time(0), Change::Service(work), String::new()) }
+    });
+    bench.logbook.note_service_log("dg1", &bench.upkeep, &ServiceLog::of(events));
+}
+
 #[test]
 fn a_replaced_controller_cancels_no_service() {
-    let mut bench = bench();
-    bench.upkeep.services = vec![Maintenance { name: "Oil".into(), every_hours: 250.0, last_hours: 700.0 }];
-    bench.stand(1.0).with(|set| set.lifetime = [2.0, 1.0, 50.0, 10.0]).stand(1.0).carry(100.0, 3600.0);
-    assert_near(bench.logbook.hours_toward(950.0), 1001.0, 0.001);
-    // Once it is done, the config gives the new meter's hours.
-    assert_near(bench.logbook.hours_toward(3.0 + 250.0), 3.0, 0.001);
+    let mut bench = with_a_job(Some(250.0), None, LastDone { hours: Some(700.0), date: None });
+    bench.with(|set| set.lifetime = [2.0, 1.0, 50.0, 10.0]).stand(1.0).carry(100.0, 3600.0);
+    assert_eq!(job(&bench).hours_left, Some(-51.0));
+    // Once it is done, it counts by the new meter.
+    log_work(&mut bench, &[(15, 3.0, None)]);
+    assert_eq!(job(&bench).hours_left, Some(250.0));
+}
+
+#[test]
+fn a_job_without_a_last_date_counts_calendar_days_from_when_it_was_first_seen_across_restarts() {
+    let mut bench = with_a_job(None, Some(3), LastDone { hours: Some(700.0), date: None });
+    bench.pace = 3600.0;
+    bench.unwatched(|set| _ = set.stand(2.0 * 86_400.0)).stand(1.0);
+    assert_eq!((job(&bench).days_left, job(&bench).due), (Some(1), Some(false)));
+    assert_eq!(job(bench.stand(86_400.0)).due, Some(true));
+}
+
+#[test]
+fn the_latest_work_that_stands_counts_and_older_work_does_not_undo_the_configs() {
+    let mut bench = with_a_job(Some(250.0), None, LastDone { hours: Some(900.0), date: None });
+    let mut due_after = |entries: &[_]| {
+        log_work(&mut bench, entries);
+        job(&bench).due_at_hours.unwrap()
+    };
+    assert_eq!(due_after(&[(2, 650.0, None)]), 1150.0);
+    assert_eq!(due_after(&[(14, 990.0, None), (10, 950.0, None)]), 1240.0);
+    assert_eq!(due_after(&[(14, 990.0, None), (12, 970.0, Some(1))]), 1220.0);
 }
 
 #[test]

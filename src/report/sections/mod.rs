@@ -4,7 +4,9 @@ mod alarms;
 mod busbars;
 mod handling;
 mod standby;
+mod upkeep;
 
+pub use self::upkeep::work_done;
 use super::wording::Wording;
 use crate::analysis::report::{Figures, Report};
 use crate::model::rollup::FigureSource;
@@ -15,25 +17,40 @@ const MOST_GAPS: usize = 5;
 #[derive(Debug)]
 pub struct Section {
     pub title: String,
-    pub header: Vec<&'static str>,
+    pub header: Vec<String>,
     pub rows: Vec<Vec<String>>,
-    /// Whether the last row sums up the others.
-    pub has_total: bool,
+    pub layout: Layout,
     /// The sentences under the table.
     pub notes: Vec<String>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+pub enum Layout {
+    Plain,
+    /// Figures, of which the last row sums up the others.
+    Summed,
+    /// Many narrow columns of figures.
+    Readings,
+}
+
 impl Section {
-    fn new<const N: usize>(
+    pub(super) fn new<const N: usize>(
         title: &str,
         header: [&'static str; N],
         rows: impl IntoIterator<Item = [String; N]>,
     ) -> Self {
         let rows = rows.into_iter().map(Vec::from).collect();
-        Self { title: title.into(), header: header.into(), rows, has_total: false, notes: Vec::new() }
+        Self {
+            title: title.into(),
+            header: header.map(Into::into).into(),
+            rows,
+            layout: Layout::Plain,
+            notes: Vec::new(),
+        }
     }
 
-    fn note_if(mut self, applies: bool, note: impl Into<String>) -> Self {
+    pub(super) fn note_if(mut self, applies: bool, note: impl Into<String>) -> Self {
         self.notes.extend(applies.then(|| note.into()));
         self
     }
@@ -50,7 +67,7 @@ pub fn sections(report: &Report) -> Vec<Section> {
     let mut sections = vec![sets(report), meter_changes(report, words)];
     sections.extend(busbars::sections(report, words));
     sections.extend(standby::sections(report, words));
-    sections.push(service(report));
+    sections.extend(upkeep::sections(report, words));
     sections.extend(report.alarms.iter().flat_map(|health| alarms::sections(health, words)));
     sections.extend(report.handling.iter().flat_map(|handling| handling::sections(handling, words)));
     sections.push(gaps(report, words));
@@ -66,8 +83,8 @@ fn sets(report: &Report) -> Section {
             Wording::count(figures.starts),
             Wording::count(figures.failed_starts),
             Wording::sourced(figures.energy_kwh, 0, figures.energy_source),
-            Wording::sourced(figures.fuel_litres, 0, figures.fuel_source),
-            Wording::number(figures.litres_per_kwh, 3),
+            Wording::fuel(figures.fuel_litres, 0, figures.fuel_source, report.units),
+            Wording::fuel(figures.litres_per_kwh, 3, None, report.units),
             Wording::percent(figures.load_factor),
             Wording::number(figures.low_load_hours, 1),
             Wording::count(figures.trips),
@@ -96,20 +113,24 @@ fn sets(report: &Report) -> Section {
         "Starts",
         "Failed",
         "kWh",
-        "Litres",
-        "L/kWh",
+        report.units.pick("Litres", "Gallons"),
+        report.units.pick("L/kWh", "gal/kWh"),
         "Load factor",
         "Hours < 30%",
         "Trips",
         "Seen",
     ];
-    let rows =
-        report.devices.iter().map(|set| row(&set.device, &set.figures)).chain([row("Plant", &report.plant)]);
-    Section { has_total: true, ..Section::new("Sets", header, rows) }
+    let rows = report
+        .devices
+        .iter()
+        .map(|set| row(&set.device, &set.figures))
+        .chain(report.device.is_none().then(|| row("Plant", &report.plant)));
+    let layout = if report.device.is_none() { Layout::Summed } else { Layout::Plain };
+    Section { layout, ..Section::new("Sets", header, rows) }
         .note_if(true, "The load factor is the mean load while running. Seen is the share of the time in which sgd could read the set.")
         .note_if(!at_standstill.is_empty(), format!("Trips are those of runs. There were also trips at standstill: {}.", at_standstill.join(", ")))
         .note_if(!estimated.is_empty(), "A figure with ~ is summed from readings or from the tank's level, not taken from a counter.")
-        .note_if(!unfuelled.is_empty(), format!("The plant's litres leave out the sets that tell nothing of their fuel: {unfuelled}."))
+        .note_if(!unfuelled.is_empty(), format!("The plant's fuel leaves out the sets that tell nothing of their fuel: {unfuelled}."))
         .note_if(!unrated.is_empty(), format!("The load in percent was not known. Where the controller lacks it, set rated_power: {unrated}."))
         .note_if(!bridged.is_empty(), format!("What the counters gained while out of sight is included, spread evenly over each gap: {bridged}."))
         .note_if(!jumped.is_empty(), format!("The counters jumped, as those of a replaced controller do, and the jump is left out: {jumped}."))
@@ -126,22 +147,6 @@ fn meter_changes(report: &Report, words: Wording) -> Section {
         Section::new("Replaced controllers", ["Set", "Within an hour of", "Old meter", "New meter"], rows);
     let any = !section.rows.is_empty();
     section.note_if(any, "The hour meter jumped, as it does when a controller is replaced or its meter is set. The set's hours and energy go on across the change.")
-}
-
-fn service(report: &Report) -> Section {
-    let rows = report.devices.iter().flat_map(|set| {
-        set.service.iter().map(|service| {
-            let left = match service.hours_left {
-                Some(hours) if service.due == Some(true) => format!("DUE, {:.1} h over", hours.abs()),
-                Some(hours) => format!("{hours:.1} h left"),
-                None => "not known".into(),
-            };
-            let [due_at, now] =
-                [Some(service.due_at_hours), service.hour_meter].map(|hours| Wording::number(hours, 1));
-            [set.device.to_string(), service.name.to_string(), due_at, now, left]
-        })
-    });
-    Section::new("Service", ["Set", "Service", "Due at", "Meter now", "State"], rows)
 }
 
 fn gaps(report: &Report, words: Wording) -> Section {

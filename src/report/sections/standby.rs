@@ -18,13 +18,11 @@ pub fn sections(report: &Report, words: Wording) -> [Section; 6] {
 }
 
 fn judged(figure: String, verdict: Verdict) -> String {
-    let verdict = match verdict {
-        Verdict::Met => "met",
-        Verdict::NotMet => "NOT MET",
-        Verdict::Unknown if figure == ABSENT => return figure,
-        Verdict::Unknown => "cannot tell",
-    };
-    if figure == ABSENT { verdict.into() } else { format!("{figure}: {verdict}") }
+    match verdict {
+        Verdict::Unknown if figure == ABSENT => figure,
+        _ if figure == ABSENT => Wording::verdict(verdict).into(),
+        _ => format!("{figure}: {}", Wording::verdict(verdict)),
+    }
 }
 
 fn hours(hours: Option<f64>) -> String {
@@ -57,7 +55,7 @@ fn emergency_runs(report: &Report, words: Wording) -> Section {
         [
             run.device.to_string(),
             words.time(run.start),
-            "mains failure".into(),
+            run.correction_note.iter().fold(Wording::cause(run), |cause, note| format!("{cause}: {note}")),
             Wording::length(run.run_seconds),
             hours(run.hour_meter_start),
             hours(run.hour_meter_end),
@@ -107,7 +105,7 @@ fn tests(report: &Report, words: Wording) -> Section {
                 (StartCause::MainsFailure, _) => format!("real outage, {}", Wording::outcome(run)),
                 _ => Wording::outcome(run),
             } + if run.complete { "" } else { " (seen in part)" },
-            run.coolant_at_start.map_or(ABSENT.into(), |celsius| format!("{celsius:.0} °C")),
+            run.coolant_at_start.map_or(ABSENT.into(), |celsius| report.units.show(celsius, "°C", 0)),
             time_to_load(test),
             match test.held_30_percent_for_30_minutes {
                 Verdict::NotMet | Verdict::Unknown if test.monthly_test == Verdict::Met => {

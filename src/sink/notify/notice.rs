@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::wording::one_line;
 use crate::config::{DeviceConfig, NotifyConfig, Occasion, Topic};
+use crate::model::readiness::Check;
 use crate::model::symptom::MAINS;
 use crate::model::{
     Alarm, Change, Edge, Event, Name, Occurrence, STALLED, Severity, StoreName, Time, TimeQuality, Value,
@@ -21,6 +22,8 @@ pub enum NoticeKey {
     /// Its data arrives, but never changes.
     Stalled(Name),
     Mains(Name),
+    /// A finding of readiness.
+    Readiness(Name, Check),
     /// This and the next five have no end: each is over once it has happened.
     FailedStart(Name),
     Started(Name),
@@ -56,6 +59,7 @@ impl NoticeKey {
             | Self::Offline(device)
             | Self::Stalled(device)
             | Self::Mains(device)
+            | Self::Readiness(device, _)
             | Self::FailedStart(device)
             | Self::Started(device)
             | Self::Stopped(device)
@@ -77,6 +81,7 @@ impl NoticeKey {
                     || (&*alarm.id == START_FAILURE && wants(Occasion::FailedStart))
             }
             Self::Offline(_) | Self::Stalled(_) => wants(Occasion::Offline),
+            Self::Readiness(..) => wants(Occasion::Readiness),
             Self::Mains(_) => wants(Occasion::Mains),
             Self::FailedStart(_) => wants(Occasion::FailedStart),
             Self::Started(_) => wants(Occasion::Start),
@@ -98,6 +103,7 @@ impl Notice {
         let (key, edge) = match &event.change {
             Change::Alarm { edge, alarm } => (NoticeKey::Alarm(device, alarm.clone()), *edge),
             Change::FailedStart => (NoticeKey::FailedStart(device), Edge::Raised),
+            Change::Readiness { edge, check, .. } => (NoticeKey::Readiness(device, *check), *edge),
             Change::Link { edge } => (NoticeKey::Offline(device), *edge),
             Change::State { point, to: Value::Flag(normal), .. } if &**point == MAINS => {
                 (NoticeKey::Mains(device), Edge::to(!normal))
@@ -190,6 +196,11 @@ impl Notice {
             (NoticeKey::Stalled(device), Edge::Cleared) => format!("{device} is no longer stalled"),
             (NoticeKey::Mains(device), Edge::Raised) => format!("Mains failed at {device}"),
             (NoticeKey::Mains(device), Edge::Cleared) => format!("Mains is back at {device}"),
+            (NoticeKey::Readiness(device, _), Edge::Raised) => match self.severity {
+                Severity::Major => format!("{device} is not ready: {text}"),
+                _ => format!("{device} is doubtful: {text}"),
+            },
+            (NoticeKey::Readiness(device, _), Edge::Cleared) => format!("{device} finding cleared: {text}"),
             (NoticeKey::FailedStart(device), _) => format!("{device} failed to start"),
             (NoticeKey::Started(device), _) => format!("{device} started"),
             (NoticeKey::Stopped(device), _) => format!("{device} stopped"),

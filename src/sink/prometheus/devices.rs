@@ -10,6 +10,8 @@ use strum::VariantArray;
 
 use super::family;
 use crate::model::catalogue::Kind;
+use crate::model::readiness::Readiness;
+use crate::model::service::ServiceDue;
 use crate::model::symptom::BREAKER;
 use crate::model::{AlarmClass, Moment, Name, Value};
 use crate::plant::{Bus, Condition, Device, Plant, View};
@@ -219,6 +221,41 @@ impl DeviceMetrics {
             "sgd_device_condition",
             "1 for the condition that a device is in, and 0 for the others.",
             conditions,
+        )?;
+
+        let sets = self.all().filter_map(|seen| Some((seen, seen.view.readiness?)));
+        let readiness = sets.flat_map(|(seen, present)| {
+            let sample = move |each: &Readiness| {
+                ([seen.label(), ("readiness", each.into())], (*each == present).into())
+            };
+            Readiness::VARIANTS.iter().map(sample)
+        });
+        family(
+            encoder,
+            "sgd_readiness",
+            "1 for a set's readiness to start, and 0 for the others.",
+            readiness,
+        )?;
+
+        let left = |seconds: fn(&ServiceDue) -> Option<f64>| {
+            self.all().flat_map(move |seen| {
+                let jobs = seen.view.services.iter();
+                jobs.filter_map(move |job| Some(([seen.label(), ("service", &*job.name)], seconds(job)?)))
+            })
+        };
+        let help = "Running time until a service is due, which is negative once it is overdue.";
+        family(
+            encoder,
+            "sgd_service_run_time_left_seconds",
+            help,
+            left(|job| Some(job.hours_left? * 3600.0)),
+        )?;
+        let help = "Calendar time until a service is due, in whole days.";
+        family(
+            encoder,
+            "sgd_service_calendar_left_seconds",
+            help,
+            left(|job| Some(f64::from(job.days_left?) * 86_400.0)),
         )?;
 
         let outages = self.all().map(|seen| ([seen.label()], seen.view.alarm_state.outages as f64));

@@ -11,6 +11,7 @@ use super::query::HistoryReader;
 use super::schema::{self, FILE_NAME, MIGRATIONS};
 use super::writer::WRITE_EVERY;
 use crate::model::Time;
+use crate::model::service_log::ServiceLog;
 use crate::store::Aliases;
 use crate::store::database::{Database, DiskError, make_folder, open_to_read};
 
@@ -20,6 +21,8 @@ pub struct Archive {
     /// The logbooks, which hold the runs still under way. In the service, also what is yet to be written.
     pub(super) open: Arc<Batch>,
     pub(super) aliases: Arc<Aliases>,
+    /// It is the journal's, and empty until somebody sets it.
+    pub service_log: Arc<ServiceLog>,
 }
 
 impl Archive {
@@ -31,11 +34,17 @@ impl Archive {
     pub(super) fn try_open(folder: &Path) -> Result<Self, DiskError> {
         let connection = open_to_read(&folder.join(FILE_NAME), MIGRATIONS)?;
         let open = Batch { logbooks: schema::load_logbooks(&connection)?, ..Batch::default() };
-        Ok(Self { aliases: Aliases::load(&connection)?.into(), connection, open: open.into() })
+        Ok(Self {
+            aliases: Aliases::load(&connection)?.into(),
+            connection,
+            open: open.into(),
+            service_log: Arc::default(),
+        })
     }
 
     pub fn reader(&self) -> HistoryReader<'_> {
-        HistoryReader { connection: &self.connection, unsaved: &self.open, aliases: &self.aliases }
+        let Self { connection, open, aliases, service_log } = self;
+        HistoryReader { connection, unsaved: open, aliases, service_log }
     }
 
     /// How far the file goes, if that is recent: what a running service has yet to write is not a gap.

@@ -32,6 +32,7 @@ use super::database::{DiskError, DiskHealth, ReadAccess};
 use super::readers::{self, Readers};
 use super::worker::Worker;
 use crate::config::HistoryConfig;
+use crate::model::service_log::ServiceLog;
 use crate::plant::Plant;
 
 const RETRY: Duration = Duration::from_secs(1);
@@ -44,6 +45,7 @@ pub struct History {
     readers: Readers,
     config: watch::Sender<HistoryConfig>,
     health: Arc<Mutex<DiskHealth>>,
+    service_log: Arc<Mutex<Arc<ServiceLog>>>,
     log_writes: watch::Receiver<()>,
 }
 
@@ -70,7 +72,19 @@ impl History {
             HistorySampler::new(writer.clone(), config.enabled, plant, logbooks.clone()),
         )?;
         let config = watch::Sender::new(config);
-        Ok((Self { sampler, writer, access, readers: Readers::new(), config, health, log_writes }, logbooks))
+        Ok((
+            Self {
+                sampler,
+                writer,
+                access,
+                readers: Readers::new(),
+                config,
+                health,
+                log_writes,
+                service_log: Arc::default(),
+            },
+            logbooks,
+        ))
     }
 
     pub fn configure(&self, config: HistoryConfig) {
@@ -85,6 +99,15 @@ impl History {
 
     pub fn set_aliases(&self, aliases: Arc<Aliases>) {
         self.writer.tell(move |writer| writer.set_aliases(aliases));
+    }
+
+    /// Its corrections apply to every run that is read from now on.
+    pub fn set_service_log(&self, log: Arc<ServiceLog>) {
+        *self.service_log.lock() = log;
+    }
+
+    pub fn service_log(&self) -> Arc<ServiceLog> {
+        self.service_log.lock().clone()
     }
 
     pub fn is_enabled(&self) -> bool {
@@ -107,9 +130,9 @@ impl History {
         mut query: impl FnMut(HistoryReader) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T, DiskError> {
         self.sampler.ask(HistorySampler::hand_over).await;
-        let snapshot = || self.writer.ask(HistoryWriter::snapshot);
+        let (snapshot, service_log) = (|| self.writer.ask(HistoryWriter::snapshot), self.service_log());
         self.watching(self.readers.run(snapshot, move |archive, budget| {
-            let mut archive = archive?;
+            let mut archive = Archive { service_log: service_log.clone(), ..archive? };
             budget.impose(&mut archive.connection)?;
             Ok(query(archive.reader())?)
         }))

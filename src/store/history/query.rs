@@ -13,6 +13,7 @@ use super::row;
 use super::schema::{DEVICE_MASK, NameIds};
 use crate::device::logbook::{Entry, Logbook};
 use crate::model::rollup::{Bucket, HOUR_MS};
+use crate::model::service_log::ServiceLog;
 use crate::model::{Name, Time};
 use crate::store::Aliases;
 
@@ -23,6 +24,8 @@ pub struct HistoryReader<'a> {
     pub(super) connection: &'a Connection,
     pub(super) unsaved: &'a Batch,
     pub(super) aliases: &'a Aliases,
+    /// It corrects the causes of runs.
+    pub service_log: &'a ServiceLog,
 }
 
 /// Which buckets, and which of their values.
@@ -231,6 +234,9 @@ impl HistoryReader<'_> {
                 Entry::Outage(outage) => &mut outage.device,
             };
             *device = self.aliases.present(device).clone();
+            if let Entry::Run(run) = &mut entry {
+                self.service_log.cause(&run.device, run.start).inspect(|said| run.correct(said));
+            }
             entry
         };
         let mut places: Vec<(i64, Name, i64)> = Vec::new();

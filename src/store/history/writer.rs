@@ -202,6 +202,7 @@ impl HistoryWriter {
             connection,
             open: self.unsaved.clone(),
             aliases: self.aliases.clone().unwrap_or_default(),
+            service_log: Arc::default(),
         })
     }
 

@@ -182,8 +182,9 @@ impl Journal {
         self.worker.tell(move |writer| writer.set_policy(policy));
     }
 
-    /// Names the sets among which a trip record finds its neighbours.
+    /// Names the sets among which a trip record finds its neighbours, and the units of its summary.
     pub fn set_plant(&self, plant: Arc<Plant>) {
+        self.recent.lock().units = plant.units;
         self.worker.tell(move |writer| writer.recorder.plant = Some(plant));
     }
 

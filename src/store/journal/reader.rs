@@ -7,12 +7,14 @@ use std::sync::Arc;
 use anyhow::Context;
 use parking_lot::Mutex;
 use rusqlite::Connection;
+use tracing::warn;
 
 use super::query::{self, Filter, Stored};
 use super::recent::Recent;
 use super::record::{self, Head, Part};
 use super::schema::{FILE_NAME, MIGRATIONS};
-use crate::model::{Event, Record, Time};
+use crate::model::service_log::ServiceLog;
+use crate::model::{Event, Record, Time, Units};
 use crate::store::Aliases;
 use crate::store::database::{DiskError, ReadAccess, open_to_read};
 use crate::store::readers::{Budget, Pace};
@@ -26,6 +28,8 @@ pub struct JournalReader {
     /// Why the file could not be opened. Queries that memory answers alone still work.
     unopened: Option<RefCell<Option<DiskError>>>,
     pub aliases: Arc<Aliases>,
+    /// Those of a trip's summary.
+    pub units: Units,
     /// `None` beside the service.
     memory: Option<Memory>,
     /// What a failing disk has not taken of one record.
@@ -60,6 +64,7 @@ impl JournalReader {
             connection,
             unopened: None,
             aliases,
+            units: Units::default(),
             memory: None,
             unsaved_record: None,
             most_events: usize::MAX,
@@ -71,13 +76,21 @@ impl JournalReader {
         let file_ends = recent.first_unsaved.unwrap_or(u64::MAX).min(recent.latest + 1);
         let unsaved = recent.events_after(file_ends - 1).collect();
         let memory = Some(Memory { file_ends, unsaved, open_records: recent.open_records.clone() });
-        let aliases = recent.aliases.clone();
+        let (aliases, units) = (recent.aliases.clone(), recent.units);
         drop(recent);
         let (connection, unopened) = match access.open() {
             Ok(connection) => (connection, None),
             Err(error) => (access.open_empty()?, Some(Some(error).into())),
         };
-        Ok(Self { connection, unopened, aliases, memory, unsaved_record: None, most_events: usize::MAX })
+        Ok(Self {
+            connection,
+            unopened,
+            aliases,
+            units,
+            memory,
+            unsaved_record: None,
+            most_events: usize::MAX,
+        })
     }
 
     fn need_file(&self) -> Result<(), DiskError> {
@@ -122,6 +135,28 @@ impl JournalReader {
         let _snapshot = self.connection.unchecked_transaction()?;
         self.need_file()?;
         Ok(query::bodies(&self.connection, &query::standing_at(&self.connection, &self.aliases, time)?)?)
+    }
+
+    /// Its events have a table of their own, which no retention touches. A file of an older format has none.
+    pub fn service_log(&self) -> Result<ServiceLog, DiskError> {
+        self.need_file()?;
+        let mut events = Vec::new();
+        if self.connection.table_exists(None, "service_log")? {
+            let mut rows = self.connection.prepare("SELECT id, body FROM service_log ORDER BY id")?;
+            for row in rows.query_map([], |row| <(u64, String)>::try_from(row))? {
+                let (id, body) = row?;
+                let event = serde_json::from_str::<Event>(&body);
+                events.extend(
+                    event.inspect_err(|cause| warn!("entry {id} of the service log is damaged: {cause}")),
+                );
+            }
+        }
+        let last = events.last().map_or(0, |event| event.id);
+        let unsaved = self.memory.iter().flat_map(|memory| &memory.unsaved);
+        let is_wanted = |event: &&Arc<Event>| event.id > last && event.change.by().is_some();
+        events.extend(unsaved.filter(is_wanted).map(|event| (**event).clone()));
+        let renamed = |event: Event| Event { device: self.aliases.present(&event.device).clone(), ..event };
+        Ok(ServiceLog::of(events.into_iter().map(renamed)))
     }
 
     pub fn record(&self, event: u64) -> Result<Option<Record>, DiskError> {

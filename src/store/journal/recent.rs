@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::model::Event;
+use crate::model::{Event, Units};
 use crate::store::Aliases;
 
 /// Saved events stay for this long, unless there are more than `MOST`: three seconds of a storm.
@@ -24,6 +24,7 @@ pub struct Recent {
     /// The trip records that are still growing.
     pub open_records: Vec<u64>,
     pub aliases: Arc<Aliases>,
+    pub units: Units,
 }
 
 impl Recent {

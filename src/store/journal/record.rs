@@ -117,7 +117,7 @@ pub fn of(source: &JournalReader, event: u64) -> Result<Option<Record>, DiskErro
             clear.and_then(|stored| stored.event().ok()).filter(|clear| !clear.time_quality.withdrawn);
         record.restored = clear.map(|clear| clear.time);
     }
-    summary::sum_up(&mut record);
+    summary::sum_up(&mut record, source.units);
     Ok(Some(record))
 }
 

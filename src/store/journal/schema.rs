@@ -51,6 +51,12 @@ pub const MIGRATIONS: Migrations = &[
     "
     CREATE TABLE handlings (device TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
 ",
+    "
+    CREATE TABLE service_log (id INTEGER PRIMARY KEY, body TEXT NOT NULL);
+    CREATE TRIGGER keep_for_good AFTER INSERT ON event_index WHEN new.kind IN ('service', 'run_cause') BEGIN
+        INSERT OR IGNORE INTO service_log SELECT id, body FROM events WHERE id = new.id;
+    END;
+",
 ];
 
 pub const CONTENTS: Contents = Contents {

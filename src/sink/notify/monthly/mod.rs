@@ -86,7 +86,7 @@ impl MonthlyReporter {
         _ = timeout(COUNTERS_WAIT, history.caught_up()).await;
         for month in last.owed_after(sent) {
             let period = Period::new(Some(&month.to_string()), None, None, history.zone(), Time::now())?;
-            let report = self.sources.report(period).await?;
+            let report = self.sources.report(period, None).await?;
             if report.plant.run_hours.is_some() {
                 // Should the service stop before it has arrived, it is still owed after the next month ends.
                 journal.set_mark(mark.clone(), month.before().into()).await;

@@ -2,7 +2,7 @@
 
 use super::month::Month;
 use crate::analysis::report::{Figures, Report, SetReport, Verdict};
-use crate::model::Severity;
+use crate::model::{Severity, Units};
 use crate::report::{Wording, heading, html};
 use crate::sink::notify::message::Notification;
 use crate::sink::notify::wording::{counted, one_line};
@@ -12,21 +12,29 @@ const LINE_BYTES: usize = 400;
 
 pub fn message(report: &Report, month: Month, public_url: Option<&str>) -> Notification {
     let (_, preamble) = heading(report);
-    let lines = preamble.into_iter().chain([output(&report.plant), upsets(report)]).chain(concerns(report));
+    let lines = preamble
+        .into_iter()
+        .chain([output(&report.plant, report.units), upsets(report)])
+        .chain(concerns(report));
     let headline = Wording(&report.period.zone).format(report.since, "Report for %B %Y");
     Notification {
         details: lines.map(|line| one_line(&line, LINE_BYTES)).collect(),
         link: public_url.map(|page| format!("{page}#report?month={month}")),
-        attachment: Some((format!("report-{month}.html"), html(report))),
+        attachment: Some((format!("report-{month}.html"), html(&[report.into()]))),
         ..Notification::new(report.site.clone(), headline, Severity::Notice)
     }
 }
 
-fn output(plant: &Figures) -> String {
+fn output(plant: &Figures, units: Units) -> String {
     let amounts = [
         (plant.run_hours, 1, plant.hours_source, "running hours"),
         (plant.energy_kwh, 0, plant.energy_source, "kWh"),
-        (plant.fuel_litres, 0, plant.fuel_source, "litres"),
+        (
+            plant.fuel_litres.map(|litres| units.convert(litres, "L")),
+            0,
+            plant.fuel_source,
+            units.pick("litres", "gallons"),
+        ),
     ];
     let known = amounts.into_iter().filter(|(amount, ..)| amount.is_some());
     let figures = known.map(|(amount, decimals, source, unit)| {
