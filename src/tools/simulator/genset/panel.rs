@@ -79,7 +79,7 @@ impl Genset {
 
     pub(super) fn show_engine(&mut self, busbar: Busbar, random: &mut fastrand::Rng) {
         let speed = self.rpm / RATED_RPM;
-        let battery = if self.phase == Phase::Cranking { 20.8 } else { 25.3 + 2.3 * speed };
+        let battery = if self.phase == Phase::Cranking { 20.8 } else { 27.0 + 0.6 * speed };
         let counting = f64::from(self.booting_until.is_none_or(|until| until <= busbar.now));
         for (key, value) in [
             ("engine.speed", self.rpm),

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::engine::Engine;
 use super::timetable::{Doing, Spell};
 use crate::device::logbook::{Aged, Panel};
 use crate::model::rollup::{DAY_MS, Spread};
@@ -15,6 +16,9 @@ pub struct Gauges {
     pub profile: Arc<Profile>,
     pub spell: Spell,
     pub lifetime: Lifetime,
+    pub engine: Engine,
+    /// What chance makes of the battery's voltage in this start.
+    pub cranking_luck: f64,
     kilowatts: f64,
     fuel_percent: f64,
 }
@@ -32,8 +36,8 @@ pub struct Lifetime {
 pub struct Gauge(fn(&Gauges) -> f64, f64, i32);
 
 impl Gauges {
-    pub fn new(profile: Arc<Profile>, spell: Spell, lifetime: Lifetime) -> Self {
-        Self { profile, spell, lifetime, kilowatts: 0.0, fuel_percent: 90.0 }
+    pub fn new(profile: Arc<Profile>, spell: Spell, lifetime: Lifetime, engine: Engine) -> Self {
+        Self { profile, spell, lifetime, engine, cranking_luck: 1.0, kilowatts: 0.0, fuel_percent: 90.0 }
     }
 
     /// Advances the load, the counters and the fuel over the `seconds` up to `time`.
@@ -42,6 +46,7 @@ impl Gauges {
         let swell = 1.0 - 0.14 * turn.cos() + 0.06 * (7.0 * turn).sin();
         self.kilowatts =
             if let Doing::Carrying(share) = self.spell.doing { RATED_KW * share * swell } else { 0.0 };
+        self.engine.advance(time, (self.running() > 0.0).then_some(self.kilowatts / RATED_KW));
         let hours = self.running() * seconds / 3600.0;
         self.lifetime.run_hours += hours;
         self.lifetime.kilowatt_hours += self.kilowatts * hours;
@@ -58,7 +63,15 @@ impl Gauges {
     }
 
     fn coolant(&self) -> f64 {
-        45.0 + 33.0 * self.running() + 12.0 * self.kilowatts / RATED_KW
+        self.engine.coolant
+    }
+
+    fn battery(&self) -> f64 {
+        match self.spell.doing {
+            Doing::Standby => self.engine.resting_volts(),
+            Doing::Cranking => self.engine.cranking_volts() * self.cranking_luck,
+            Doing::Idling | Doing::Carrying(_) => self.engine.running_volts(),
+        }
     }
 }
 
@@ -90,7 +103,7 @@ impl Gauge {
             ("engine.oil_pressure", ..) => Self(|set| set.running() * (520.0 - set.coolant()), 0.015, 0),
             ("engine.run_time", ..) => Self(|set| set.lifetime.run_hours, 0.0, 4),
             ("engine.starts", ..) => Self(|set| set.lifetime.starts, 0.0, 0),
-            ("battery.voltage", ..) => Self(|set| 25.3 + 2.3 * set.running(), 0.005, 1),
+            ("battery.voltage", ..) => Self(Gauges::battery, 0.005, 1),
             ("fuel.level", ..) => Self(|set| set.fuel_percent, 0.0, 0),
             ("fuel.rate", ..) => Self(Gauges::litres_an_hour, 0.1, 1),
             _ => return None,
@@ -102,6 +115,7 @@ impl Gauge {
         let mean = reading(gauges);
         let [min, max] = [-1.0, 1.0]
             .map(|side| rounded(mean * (1.0 + side * wavering * (0.4 + 0.6 * random.f64())), decimals));
+        let (min, max) = (min.min(max), max.max(min));
         Spread { min, mean: mean.max(min).min(max), max, seconds }
     }
 }
