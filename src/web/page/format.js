@@ -1,5 +1,6 @@
 // Values and times as text.
 
+import { converted, unitName } from "./units.js";
 import { nameAt, wall } from "./zone.js";
 
 /** Stands for a value that is not known. It is never shown as 0. */
@@ -15,9 +16,12 @@ export function number(value, decimals = 0) {
   return value < 0 && Number(digits) > 0 ? `−${digits}` : digits;
 }
 
-/** @type {(value: Value | undefined, unit: string, decimals?: number) => string} */
+/**
+ * A metric value, in the site's units.
+ * @type {(value: Value | undefined, unit: string, decimals?: number) => string}
+ */
 export const quantity = (value, unit, decimals) =>
-  typeof value === "number" ? `${number(value, decimals)}\u00a0${unit}` : ABSENT;
+  typeof value === "number" ? `${number(converted(value, unit), decimals)}\u00a0${unitName(unit)}` : ABSENT;
 
 /** Any value, with every digit that the controller gave. @param {Value | undefined} value */
 export function exact(value) {

@@ -12,6 +12,7 @@ import { currentRoute } from "./route.js";
 import { visitor } from "./session.js";
 import * as tone from "./tone.js";
 import * as trends from "./trends.js";
+import * as units from "./units.js";
 import { alarms } from "./views/alarms.js";
 import { device } from "./views/device.js";
 import { event } from "./views/event.js";
@@ -19,6 +20,7 @@ import { events } from "./views/events.js";
 import { history, zoom } from "./views/history.js";
 import { links } from "./views/links.js";
 import { plant } from "./views/plant.js";
+import { readiness } from "./views/readiness.js";
 import { record } from "./views/record.js";
 import { report } from "./views/report.js";
 import { runs } from "./views/runs.js";
@@ -29,7 +31,7 @@ import * as zone from "./zone.js";
 
 /** @type {Map<string, View>} */
 const VIEWS = new Map(Object.entries({
-  plant, alarms, events, trips, history, runs, report, links, device, event, record, trend, trip,
+  plant, alarms, readiness, events, trips, history, runs, report, links, device, event, record, trend, trip,
 }));
 
 let route = currentRoute();
@@ -67,6 +69,7 @@ function render() {
     hasJustOpened = false;
   }
   zone.follow(plant);
+  units.follow(plant);
   trends.extend(plant);
   document.title = title(plant);
   show(document.body, [frame(plant, route.name, content(plant)), forms.sheet()]);

@@ -89,7 +89,7 @@ interface Field {
   label: string;
   /** For a menu: each value and its text, the usual one first. */
   options?: Record<string, string>;
-  attributes?: Record<string, string | number | boolean>;
+  attributes?: Record<string, string | number | boolean | undefined>;
 }
 
 /** The answer to an action. With `repeat`, it is the event of whoever was first. */
@@ -164,7 +164,8 @@ type PlantEvent = {
   | { kind: "accepted"; event: number; by: string; seconds: number; note?: string }
   | { kind: "note"; event: number; by: string }
   | { kind: SilenceKind }
-  | { kind: "failed_start" }
+  | { kind: "failed_start" | "service" | "run_cause" }
+  | { kind: "readiness"; edge: Edge; readiness: Readiness }
   | { kind: "unconfirmed" }
   | { kind: "data_loss"; lost: { what: string; since: string | null; until: string | null }[] }
 );
@@ -255,6 +256,7 @@ interface Health {
   faults: { source: "link" | "broker" | "target" | "server"; severity: Severity; text: string }[];
   site: string;
   time_zone: string | null;
+  units: "metric" | "us";
   version: string;
   last_event: number;
   mqtt: { connected: boolean; error: string | null } | null;
@@ -320,6 +322,64 @@ interface Run extends LogEntry {
   hour_meter_start: number | null;
   hour_meter_end: number | null;
   trips: { time: string; text: string }[];
+  mean_load_percent: number | null;
+  corrected_by: string | null;
+  correction_note: string | null;
+}
+
+interface RunTotals {
+  runs: number;
+  failed_starts: number;
+  run_seconds: number;
+  loaded_seconds: number;
+  energy_kwh: number | null;
+  fuel_litres: number | null;
+}
+
+type Readiness = "ready" | "doubtful" | "unknown" | "not_ready";
+
+interface Assessment {
+  device: string;
+  readiness: Readiness;
+  reasons: string[];
+  figures: {
+    mode: string | null;
+    running: boolean | null;
+    battery_volts: number | null;
+    coolant: number | null;
+    fuel_percent: number | null;
+    fuel_hours: number | null;
+    last_start: string | null;
+    last_test: string | null;
+    crank_seconds: number | null;
+    crank_seconds_uncertainty: number | null;
+    lowest_battery_volts: number | null;
+  };
+  refuellings: { time: string; from_percent: number; to_percent: number; litres: number | null }[];
+}
+
+interface DueJob {
+  device: string;
+  name: string;
+  due_at_hours: number | null;
+  hours_left: number | null;
+  due_on: string | null;
+  days_left: number | null;
+  due: boolean | null;
+  likely_date: string | null;
+}
+
+interface WorkEntry {
+  id: number;
+  device: string;
+  name: string;
+  date: string;
+  hour_meter: number | null;
+  by: string;
+  note?: string;
+  corrects?: number;
+  void?: boolean;
+  corrected_by: number | null;
 }
 
 /** An answer that may not have come yet, or the reason why it did not. */

@@ -3,6 +3,7 @@
 import { html, svg } from "../dom.js";
 import { ABSENT, exact, words } from "../format.js";
 import { href } from "../route.js";
+import { converted, unitName } from "../units.js";
 
 /** Each severity has a shape of its own, so that none depends on its colour. */
 const SHAPES = {
@@ -46,7 +47,8 @@ export function absence({ quality }, key) {
  */
 export function pointValue(device, key, unit) {
   const value = device.values[key] ?? null;
-  return value === null ? absence(device, key) : [exact(value), unit && html("span.muted", {}, `\u00a0${unit}`)];
+  if (value === null) return absence(device, key);
+  return [exact(converted(value, unit)), unit && html("span.muted", {}, `\u00a0${unitName(unit)}`)];
 }
 
 /** @param {string} name */

@@ -47,6 +47,8 @@ function describe(event, { classes }) {
       return [badge(severity, "Unconfirmed"), text];
     case "data_loss":
       return [badge(severity, event.lost.length ? "Data lost" : "Data salvaged"), html("span", {}, prose(text))];
+    case "readiness":
+      return event.edge === "raised" ? [badge(severity, words(event.readiness)), text] : `Finding cleared: ${text}`;
     case "note":
       return [`Note by ${event.by}:`, html("span.written", {}, text)];
     default:

@@ -9,7 +9,7 @@ import { blockedNotice, toneSwitch } from "../tone.js";
 import { badge, prose } from "./common.js";
 
 const TABS = {
-  plant: "Plant", alarms: "Alarms", events: "Events", trips: "Trips",
+  plant: "Plant", alarms: "Alarms", readiness: "Readiness", events: "Events", trips: "Trips",
   history: "History", runs: "Runs", report: "Report", links: "Links",
 };
 

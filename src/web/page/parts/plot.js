@@ -4,6 +4,7 @@ import { html, svg } from "../dom.js";
 import { severityOf } from "../feed.js";
 import { ABSENT, clock, exact, number } from "../format.js";
 import { latest, runs } from "../series.js";
+import { convertedPlot } from "../units.js";
 
 /** @import { Quantity } from "../quantities.js" */
 
@@ -126,7 +127,8 @@ export function liveTimeline(span) {
  * A quantity's trend up to now.
  * @type {(quantity: Quantity, read: (key: string) => Series, timeline: Timeline) => Child}
  */
-export function trendPlot(quantity, read, timeline) {
+export function trendPlot(metric, readMetric, timeline) {
+  const [quantity, read] = convertedPlot(metric, readMetric);
   const named = linesOf(quantity, read);
   if (!named.length) return false;
   const all = named.map(({ series }) => series);

@@ -4,6 +4,7 @@
 import { ticks } from "../calendar.js";
 import { html, svg } from "../dom.js";
 import { ABSENT, minute, number, period } from "../format.js";
+import { converted, convertedLimits, unitName } from "../units.js";
 import { axis, levelsOf, limitLines, percent } from "./plot.js";
 
 /**
@@ -115,8 +116,16 @@ function reading(history, cursor, decimals) {
   return cursor === undefined ? range : [html("b", {}, number(shown[0]?.mean, decimals)), `(${range})`];
 }
 
+/** @type {(trace: Trace, unit: string | null) => Trace} */
+function convertedTrace({ history, limits, ...rest }, unit) {
+  const points = history.points.map(({ time, min, mean, max }) =>
+    ({ time, min: converted(min, unit), mean: converted(mean, unit), max: converted(max, unit) }));
+  return { ...rest, history: { ...history, points }, limits: convertedLimits(limits, unit) };
+}
+
 /** @type {(key: HistoryKey, traces: Trace[], span: Span, marks: Mark[], tool: Child) => Element} */
-export function rangePlot({ text, unit }, traces, span, marks, tool) {
+export function rangePlot({ text, unit }, metric, span, marks, tool) {
+  const traces = metric.map((trace) => convertedTrace(trace, unit));
   const ends = traces.map(({ history }) =>
     history.points.flatMap(({ time, min, max }) => [{ time, value: min }, { time, value: max }]));
   const isEmpty = ends.every((series) => !series.length);
@@ -144,7 +153,7 @@ export function rangePlot({ text, unit }, traces, span, marks, tool) {
   });
   return html("figure.plot.range", { "aria-label": text },
     html("figcaption", {},
-      html("h3", {}, text, " ", html("span.muted", {}, unit)),
+      html("h3", {}, text, " ", html("span.muted", {}, unitName(unit))),
       tool,
       html("time", {}, cursor !== undefined && heading(traces, cursor))),
     svg("svg.canvas",

@@ -3,6 +3,7 @@
 import { html, svg } from "../dom.js";
 import { number } from "../format.js";
 import { readingAt, runs } from "../series.js";
+import { convertedPlot } from "../units.js";
 import { axis, figure, levelsOf, linesOf, percent, stretched, upright, valueText } from "./plot.js";
 
 /** @import { Quantity } from "../quantities.js" */
@@ -59,7 +60,8 @@ function offScale(all, x, y) {
 }
 
 /** @type {(quantity: Quantity, read: (key: string) => Series, timeline: TripTimeline, isSubject?: boolean) => Child} */
-export function samplePlot(quantity, read, timeline, isSubject = false) {
+export function samplePlot(metric, readMetric, timeline, isSubject = false) {
+  const [quantity, read] = convertedPlot(metric, readMetric);
   const named = linesOf(quantity, read);
   if (!named.length) return false;
   const { span, trip, cursor, warnings } = timeline;

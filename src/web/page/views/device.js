@@ -10,6 +10,7 @@ import { empty, facts, panel, pointValue } from "../parts/common.js";
 import { everyDevice } from "../parts/paging.js";
 import { liveTimeline, plots, trendPlot } from "../parts/plot.js";
 import { eventPanel } from "../parts/responses.js";
+import { logWork } from "../parts/service.js";
 import { quantities } from "../quantities.js";
 import { href } from "../route.js";
 import { found } from "../search.js";
@@ -87,7 +88,10 @@ export function device(parameters, plant) {
   const [device, described] = [trends.inFull(plant, brief), api.meta(name)];
   const meta = described.found;
   const inMaintenance = plant.health.silences.some((silence) => silence.device === name && !silence.alarm);
-  const tools = pastOf(name, device.kind !== "busbar" && !inMaintenance && maintain(name));
+  const tools = pastOf(name, [
+    device.kind !== "busbar" && !inMaintenance && maintain(name),
+    device.kind === "generator" && logWork(name, plant.now),
+  ]);
   const head = panel(name, tools, meta ? facts(summary(device, meta)) : empty(api.excuse(described)));
   const event = parameters.get("event");
   return [
