@@ -99,7 +99,11 @@ fn a_label_names_an_alarm_and_the_points_of_that_input() {
 fn a_mistake_is_named_with_its_key_and_the_nearest_spelling() {
     for (right, wrong, expected) in [
         ("baud =", "baudrate =", "line 7, bus[0].baudrate: unknown key `baudrate`; did you mean `baud`?"),
-        ("address = 1", "address = 1.6", "line 12, bus[0].device[0].address: invalid type: floating point"),
+        (
+            "address = 1",
+            "address = 1.6",
+            "line 12, bus[0].device[0].address: found 1.6, expected a whole number",
+        ),
         ("address = 1", "", "missing key `address`"),
         (
             "address = 1",

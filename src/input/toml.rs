@@ -4,7 +4,7 @@
 use anyhow::{Result, anyhow, ensure};
 use serde::de::DeserializeOwned;
 
-use super::{printable, unknown};
+use super::{printable, reword};
 
 /// The parser needs a few hundred bytes for each token. A config of 1,000 devices has about 50,000.
 const MOST_TOKENS: usize = 500_000;
@@ -76,23 +76,5 @@ fn pasted_character(line: &str) -> &'static str {
         " (the line has a no-break or invisible space; type it again)"
     } else {
         ""
-    }
-}
-
-/// Turns serde's "unknown field `x`, expected one of `a`, `b`" into a suggestion.
-fn reword(message: &str) -> String {
-    let mut quoted = message.split('`').skip(1).step_by(2);
-    match quoted.next() {
-        Some(name) if message.starts_with("unknown field") => unknown("key", name, quoted),
-        Some(name) if message.starts_with("unknown variant") => unknown("value", name, quoted),
-        _ if message.starts_with("invalid type: string") => {
-            let expected =
-                message.rsplit_once(", expected ").map_or("something else", |(_, expected)| expected);
-            format!(
-                "found text in quotes, expected {}",
-                if expected.starts_with("struct") { "a table" } else { expected }
-            )
-        }
-        _ => printable(&message.replace("missing field", "missing key")),
     }
 }

@@ -71,7 +71,7 @@ async fn note(
 /// A slip must not turn the shelving of one alarm into the silence of a whole set.
 fn check_alarm(kind: SilenceKind, alarm: Option<&String>) -> Result<(), Refusal> {
     match (kind, alarm) {
-        (Shelved, None) => Err(bad("missing field `alarm`")),
+        (Shelved, None) => Err(bad("missing key `alarm`")),
         (Maintenance, Some(_)) => {
             Err(bad("alarm: maintenance covers the whole device; one alarm is shelved"))
         }

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use super::format::JSON;
 use super::rationing::Refusal;
 use super::terms::bad;
-use crate::input::printable;
+use crate::input::{printable, reword};
 
 const MOST_BYTES: usize = 16 * 1024;
 
@@ -45,6 +45,10 @@ impl<T: DeserializeOwned, S: Sync> FromRequest<S> for JsonBody<T> {
             Ok(_) => return Err(bad("the body must be a JSON object")),
             Err(cause) => return Err(bad(format!("the body is not JSON: {cause}"))),
         };
-        serde_path_to_error::deserialize(value).map(Self).map_err(|cause| bad(printable(&cause.to_string())))
+        serde_path_to_error::deserialize(value).map(Self).map_err(|error| {
+            let path =
+                Some(error.path().to_string()).filter(|path| path != ".").map(|path| printable(&path) + ": ");
+            bad(path.unwrap_or_default() + &reword(&error.inner().to_string()))
+        })
     }
 }
