@@ -134,6 +134,20 @@ fn scan_tells_the_models_apart_and_prints_a_valid_config() {
 }
 
 #[test]
+fn what_a_scan_suggests_in_its_comments_works_as_it_stands() {
+    let (folder, plant) = (tempfile::tempdir().unwrap(), Simulator::start("tcp", "hgm9420", &[]));
+    let config = run(&["scan", plant.link(), "--addresses", "1"]).succeeds();
+    let lines = config.lines().map(|line| line.strip_prefix("# ").unwrap_or(line));
+    let (path, config) = (folder.path().join("sgd.toml"), Vec::from_iter(lines).join("\n"));
+    assert!(
+        ["\nusers_file", "\n[[notify]]", "\n[[busbar]]"].iter().all(|key| config.contains(key)),
+        "{config}"
+    );
+    fs::write(&path, config).unwrap();
+    run(&["check", "--config", text(&path)]).succeeds();
+}
+
+#[test]
 fn a_second_scan_can_be_appended_to_the_first() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("sgd.toml");

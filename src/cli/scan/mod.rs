@@ -22,8 +22,8 @@ use crate::profile::{DeviceKind, Protocol, built_in, parse_range};
 /// What the names of generators, ECUs, meters and other devices begin with.
 const NAMES: [&str; 4] = ["dg", "ecu", "meter", "device"];
 
-const HTTP_TABLE: &str =
-    "[http]\nallowed_hosts = [\"localhost\"] # add any other name by which you reach the page\n\n";
+/// What a new config begins with. The comments lead on to the next steps.
+const HEAD: &str = include_str!("head.toml");
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "On a serial port, every usual baud rate and framing is tried unless one is given.")]
@@ -66,7 +66,7 @@ pub async fn run(args: &ScanArgs) -> Result<()> {
             doubt.as_ref().map_or(String::new(), |doubt| format!(" (unsure: {doubt})"))
         ));
     }
-    let (head, first) = if is_appending() { ("", first_free_number()) } else { (HTTP_TABLE, 1) };
+    let (head, first) = if is_appending() { ("", first_free_number()) } else { (HEAD, 1) };
     print(head.to_owned() + &config(&bus, &found, first, args.link.settings.timeout.is_some()))
 }
 
