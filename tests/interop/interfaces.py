@@ -26,7 +26,11 @@ Interfaces = defaultdict[str, set[str]]
 ROUTES = ["/healthz", "/api/buses", "/api/devices", "/api/events?after=0&before=9999&limit=1000&newest=true"]
 ROUTES += ["/api/events?since=2000-01-01T00:00:00Z&until=2999-01-01T00:00:00Z&device=dg1&class=trip"]
 ROUTES += [f"/api/devices/dg1{part}" for part in ("", "/meta", "/samples")]
+ROUTES += ["/api/devices/dg1/words", "/api/plant", "/api/plant?detail=dg1", "/api/history/keys", "/api/outages"]
+for route in ("/api/history?device=dg1&keys=gen.frequency&step=1m", "/api/runs?device=dg1", "/api/report"):
+    ROUTES += [route, f"{route}{'&' if '?' in route else '?'}format=csv"]
 TOOLS = ["status --json", "check --json", "events --json", "events --csv"]
+TOOLS += ["runs --json", "runs --csv", "report --json", "report --csv"]
 
 # Their members are named by the profile, and listed with its points.
 KEYED_BY_POINT = {"values", "context"}

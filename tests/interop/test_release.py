@@ -1,6 +1,6 @@
-"""What release 0.1.0 wrote still opens, and what it offered is still there.
+"""What the releases wrote still opens, and what they offered is still there.
 
-That release's own program made the state folder, the dump, the JSON files and the list of interfaces.
+Each release's own program made the state folder, the dump, the JSON files and the list of interfaces.
 """
 
 import json
@@ -10,6 +10,7 @@ import subprocess
 import time
 import tomllib
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -23,6 +24,7 @@ from rig import ROOT, SGD, Broker, Service, Simulator, Subscriber, wait_for
 from rig.sparkplug import Host
 
 RELEASE = ROOT / "tests/fixtures/release-0.1.0"
+NEXT_RELEASE = ROOT / "tests/fixtures/release-4801b23"
 EVENTS = [json.loads(line) for line in (RELEASE / "events.jsonl").read_text().splitlines()]
 
 
@@ -87,8 +89,7 @@ def test_its_state_folder_opens_whole_and_is_delivered(site: Site) -> None:
 
 def test_the_state_of_the_next_release_opens_whole(tmp_path: Path) -> None:
     """Commit 4801b23 wrote it, with a trip standing and no broker. `answers.json` is what its API then gave."""
-    release = ROOT / "tests/fixtures/release-4801b23"
-    shutil.copytree(release / "state", tmp_path / "state")
+    shutil.copytree(NEXT_RELEASE / "state", tmp_path / "state")
     with (
         Simulator(tmp_path, "--calm", "--devices", "hgm9420") as plant,
         Broker(tmp_path) as broker,
@@ -97,7 +98,7 @@ def test_the_state_of_the_next_release_opens_whole(tmp_path: Path) -> None:
         plant.tell("raise dg1 trip input_1")
         with Service(tmp_path, broker.table + plant.config) as service:
             service.await_online()
-            answers = json.loads((release / "answers.json").read_text())
+            answers = json.loads((NEXT_RELEASE / "answers.json").read_text())
             for path, answer in answers.items():
                 today = service.get(path)
                 if path.endswith("record"):
@@ -135,6 +136,12 @@ def test_its_configs_and_its_documented_profile_load(tmp_path: Path, keys: Path)
     assert (points["fuel.level"]["at"], points["day_tank.level"]["metric"]) == ("3500", "sgd_day_tank_level_ratio")
 
 
+def test_the_next_releases_sample_config_and_example_profiles_load() -> None:
+    assert sgd("check", "--config", NEXT_RELEASE / "sample-config.toml")[0]["devices"] > 0
+    for example in "deep-sea.toml", "sdm630.toml":
+        assert len(sgd("points", "--model", NEXT_RELEASE / example)) > 10
+
+
 def test_its_dump_reads_as_it_did() -> None:
     released = json.loads((RELEASE / "dump.json").read_text())
     today = sgd("read", f"dump:{RELEASE}/dump.toml")
@@ -144,11 +151,14 @@ def test_its_dump_reads_as_it_did() -> None:
 
 
 def test_its_flags_points_metrics_routes_topics_and_fields_are_all_there(tmp_path: Path) -> None:
-    released = tomllib.loads((RELEASE / "interfaces.toml").read_text())
+    released: Interfaces = defaultdict(set)
+    for release in RELEASE, NEXT_RELEASE:
+        for heading, items in tomllib.loads((release / "interfaces.toml").read_text()).items():
+            released[heading] |= set(items.split())
     offline, deadline = command_line(), time.monotonic() + 90
 
     def missing(found: Interfaces) -> dict[str, set[str]]:
-        gaps = {heading: set(items.split()) - found[heading] - offline[heading] for heading, items in released.items()}
+        gaps = {heading: items - found[heading] - offline[heading] for heading, items in released.items()}
         return {heading: items for heading, items in gaps.items() if items}
 
     assert missing(Survey(tmp_path).until(lambda found: not missing(found) or time.monotonic() > deadline)) == {}
