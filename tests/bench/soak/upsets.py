@@ -1,6 +1,7 @@
 """Toggles alarms and engines on a mixed plant, and meanwhile upsets its links, broker, clock and service."""
 
 import random
+import re
 import signal
 import sqlite3
 import time
@@ -70,10 +71,10 @@ class Plant:
     prefix: str
 
     def tables(self) -> str:
-        return self.simulator.config.replace('name = "dg', f'name = "{self.prefix}dg')
+        return self.simulator.config.replace(' = "dg', f' = "{self.prefix}dg')
 
     def devices(self) -> list[str]:
-        return [f"dg{number + 1}" for number in range(self.simulator.config.count("[[bus.device]]"))]
+        return sorted(re.findall(r'name = "(dg\d+)"', self.simulator.config))
 
 
 @dataclass

@@ -10,6 +10,7 @@ from contextlib import closing, suppress
 from itertools import zip_longest
 from typing import Any
 
+from bench.soak.consumers import Consumers
 from bench.soak.upsets import ALARMS, BRIEF, DAY, Key, Soak, hold
 from rig import seconds, wait_for
 from rig.hook import Hook
@@ -36,13 +37,29 @@ def was_blind(soak: Soak, device: str, start: float, end: float) -> bool:
     return end - start < hold(device)
 
 
+def was_carried(soak: Soak, at: float) -> bool:
+    """Whether a set of the busbar had long been running then, with no trip."""
+    plant = soak.plants[0]
+    for device, runs in plant.simulator.tell("runs")["runs"].items():
+        spans = [(seconds(start), seconds(end) if end else float("inf")) for start, end in runs]
+        trips = [times for key, times in soak.toggles.items() if key[0] == plant.prefix + device and "trip" in key[1]]
+        before = [[time for time in times if time <= at] for times in trips]
+        is_sound = all(len(times) % 2 == 0 and max(times, default=0) < at - 2 * WINDING_DOWN for times in before)
+        if is_sound and any(start + 2 * WINDING_DOWN < at < end - WINDING_DOWN for start, end in spans):
+            return True
+    return False
+
+
 def compare(soak: Soak, events: list[Any]) -> Counter[str]:
     """Pairs each named edge with the last toggle before it that went its way."""
     tally: Counter[str] = Counter()
     seen: dict[Key, list[int]] = defaultdict(list)
     for event in events:
+        if event["device"] == "main":
+            if event.get("alarm") == "blackout" and event["edge"] == "raised":
+                tally["FALSE" if was_carried(soak, true_time(event["time"])) else "blackouts"] += 1
         # A self-locked bit may rise with no name behind it, if its alarm came and went unseen.
-        if event["kind"] == "alarm" and not (
+        elif event["kind"] == "alarm" and not (
             event["alarm"] == "unidentified" and event["class"] in dict(ALARMS + BRIEF)
         ):
             key, at = (event["device"], event["class"], event["alarm"]), true_time(event["time"])
@@ -111,7 +128,7 @@ def first_arrivals(arrivals: list[Any], tally: Counter[str]) -> list[Any]:
     return list(first.values())
 
 
-def judge(soak: Soak, arrivals: Callable[[], list[Any]], hook: Hook) -> Counter[str]:
+def judge(soak: Soak, arrivals: Callable[[], list[Any]], hook: Hook, consumers: Consumers | None) -> Counter[str]:
     soak.service.await_online()
     time.sleep(WINDING_DOWN + hold("gw-"))
     last = soak.service.get("/healthz")["last_event"]
@@ -137,6 +154,8 @@ def judge(soak: Soak, arrivals: Callable[[], list[Any]], hook: Hook) -> Counter[
     tally.update(trips=len(trips), UNTOLD=len(untold()))
 
     tally.update(compare_runs(soak))
+    if consumers:
+        tally.update(consumers.judge(events))
 
     samples = soak.lives[-1]
     third = max(1, len(samples) // 3)
