@@ -88,6 +88,12 @@ impl Http {
     }
 }
 
+impl Drop for Http {
+    fn drop(&mut self) {
+        _ = std::fs::remove_file(self.state_dir.join(web::local::SOCKET_NAME));
+    }
+}
+
 /// A disk that is full or read-only takes no socket, until it is mended.
 async fn serve_locally(state_dir: PathBuf, routes: Router) {
     let open = || GroupSocket::open(&state_dir, web::local::SOCKET_NAME);
