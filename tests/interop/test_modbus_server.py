@@ -94,7 +94,9 @@ def test_the_common_map_has_the_manuals_values(client, model):
     values, manual = common_map(client, 100 + ADDRESSES[model]), expected(model)
     numbers = {key: value for key, value in manual["values"].items() if key in values and not isinstance(value, str)}
     assert len(numbers) > 20
-    assert {key: values[key] for key in numbers} == pytest.approx(numbers, rel=1e-7)
+    assert {key: values[key] for key in numbers} == {
+        key: value and pytest.approx(float(value), rel=1e-7) for key, value in numbers.items()
+    }
     assert values["gen.active_energy"] == manual["values"]["gen.active_energy"]
     assert values["whole.engine.starts"] == manual["values"]["engine.starts"]
     assert {key for key, value in values.items() if key.startswith("alarms.") and value} >= {
@@ -120,6 +122,12 @@ def test_mbpoll_reads_both_maps_and_is_told_what_it_may_not(site):
     assert mbpoll("-a", 101, "-r", 0, *line) == ["3"]
     assert "Illegal function" in mbpoll(*line, 1, 2)
     assert site.plant.writes == []
+
+
+def test_check_says_how_old_a_mirrored_word_can_be_and_where_each_device_is(site):
+    said = run(SGD, "check", "--config", site.service.config)
+    assert "a mirrored word can be 200 ms old" in said and "a word is served until it is" in said
+    assert ["hmc6", "3", "103", "-"] in [line.split() for line in said.splitlines()]
 
 
 def test_word_1_counts_seconds(client):
