@@ -90,9 +90,9 @@ function serverRow(server, { now, live }) {
     line(html("strong", {}, listen), html("span.muted", {}, protocol),
       error ? [badge("warning", "Not listening"), html("span", {}, prose(sentence(error, false)))]
         : traffic.filter(Boolean).join(" "),
-      !live && html("span.muted", {}, "(last known)")),
-    rejected > 0 && line(badge("notice", `${rejected} rejected`),
-      html("span", {}, prose(`The last was from ${server.last_rejection}.`))));
+      rejected > 0 && [badge("notice", `${rejected} rejected`),
+        html("span", {}, prose(`The last was from ${server.last_rejection}.`))],
+      !live && html("span.muted", {}, "(last known)")));
 }
 
 /** @type {View} */
