@@ -156,6 +156,13 @@ modules:
         indexes: [{labelname: sgdDeviceIndex, type: gauge}]
         lookups:
           - {labels: [sgdDeviceIndex], labelname: device, oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.2.1.2, type: DisplayString}
+      - name: sgdReadiness
+        oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.20
+        type: gauge
+        help: "Whether the set can be expected to start: 0 ready, 1 doubtful, 2 not_ready, 3 unknown"
+        indexes: [{labelname: sgdDeviceIndex, type: gauge}]
+        lookups:
+          - {labels: [sgdDeviceIndex], labelname: device, oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.2.1.2, type: DisplayString}
       - name: sgdGenVoltageAb
         oid: 1.3.6.1.4.1.8072.9999.9999.8485.1.3.1.30
         type: DisplayString

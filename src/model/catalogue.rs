@@ -20,7 +20,7 @@ const LONGEST_TEXT: usize = 300;
 const LONGEST_FILLED_TEXT: usize = 1000;
 
 /// Beginnings of the exporter's own metric names, which a profile may not use.
-const RESERVED_METRICS: [&str; 16] = [
+const RESERVED_METRICS: [&str; 20] = [
     "sgd_state",
     "sgd_flag",
     "sgd_info",
@@ -37,6 +37,10 @@ const RESERVED_METRICS: [&str; 16] = [
     "sgd_log_dropped_",
     "sgd_page_info",
     "sgd_breaker_openings_total",
+    "sgd_readiness",
+    "sgd_service_run_time_left_seconds",
+    "sgd_service_calendar_left_seconds",
+    "sgd_server_",
 ];
 
 /// Keys, or their beginnings, that the first release did not have.

@@ -51,6 +51,8 @@ enum Origin {
 
 pub const CONDITIONS: &[&str] = &["normal", "warning", "unacknowledged", "tripped", "stalled", "offline"];
 
+const READINESS: &[&str] = &["ready", "doubtful", "not_ready", "unknown"];
+
 /// Code 0 is for a name that the list lacks.
 const MODES: &[&str] = &["other", "stop", "manual", "semi_auto", "auto", "test"];
 const ENGINE_STATES: &[&str] = &[
@@ -78,7 +80,7 @@ const ENGINE_STATES: &[&str] = &[
 /// It tells of the server and not of a device.
 pub const SECONDS: &str = "seconds";
 
-/// In the order of their addresses. Words 20 to 29 are spare for more states, and 160 on for anything.
+/// In the order of their addresses. Words 21 to 29 are spare for more states, and 160 on for anything.
 pub static SERVED: &[Served] = &[
     derived(0, "condition", Code(CONDITIONS), "The device's condition", condition),
     derived(1, SECONDS, Count, "Counts seconds, to show that sgd lives", seconds),
@@ -103,6 +105,9 @@ pub static SERVED: &[Served] = &[
     }),
     derived(19, "alarms.unacknowledged", Count, "How many have gone, but are not acknowledged", |view| {
         last_known(view, view.alarm_state.unacknowledged().len())
+    }),
+    derived(20, "readiness", Code(READINESS), "Whether the set can be expected to start", |view| {
+        code(READINESS, view.readiness?.into())
     }),
     point(30, "gen.voltage.ab", Float(1)),
     point(32, "gen.voltage.bc", Float(1)),
