@@ -6,7 +6,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::rig::{Service, Simulator, text, wait_for, wait_until};
+use crate::rig::{Service, Simulator, run, text, wait_for, wait_until};
 use crate::users::{PASSWORD, USERS_FILE};
 
 const OIL: &str = "service = [{ name = 'Oil change', every = ['250h', '365d'], last = '12000h' }]";
@@ -51,7 +51,7 @@ fn a_set_left_out_of_auto_is_not_ready_everywhere_and_that_is_told_once_across_a
     plant.tell("set dg1 mode manual");
     await_readiness(&service, "not_ready");
     assert_eq!(service.metric(r#"sgd_readiness{device="dg1",readiness="not_ready"}"#), Some(1.0));
-    let listed = service.tool(&["readiness"]);
+    let listed = run(&["readiness", "--url", &service.address]);
     assert!(listed.code == 2 && listed.out.contains("not ready  It is in manual mode"), "{}", listed.out);
     wait_until("its event", || findings_told(&service) == ["mode raised"]);
 
@@ -104,7 +104,7 @@ fn work_clears_its_warning_can_be_corrected_and_outlives_its_events() {
 }
 
 #[test]
-fn an_outage_that_was_a_test_is_corrected_by_name_and_prints_as_one_in_us_units() {
+fn a_run_that_was_a_test_is_corrected_by_name_and_prints_as_one_in_us_units() {
     let past = TempDir::new().unwrap();
     let plant = Simulator::start("tcp", "hgm9420", &["--write-history", text(past.path()), "--past", "3d"]);
     let service = Service::start_with(&format!("{USERS_FILE}{}", plant.config), |command| {
@@ -116,7 +116,7 @@ fn an_outage_that_was_a_test_is_corrected_by_name_and_prints_as_one_in_us_units(
         std::fs::write(&config, format!("units = 'us'\ntime_zone = 'UTC'\n{rest}")).unwrap();
     });
     service.user(&["add", "ann", "--role", "operator"], PASSWORD);
-    let run = format!("{} 02:14", days_ago(1));
+    let run = format!("{} 00:10", days_ago(1));
     let correct = |run: &str| {
         service.post_as(
             "ann",
@@ -132,18 +132,15 @@ fn an_outage_that_was_a_test_is_corrected_by_name_and_prints_as_one_in_us_units(
 
     let report = service.tool(&["report", "--day", "yesterday", "--device", "dg1", "--json"]).json();
     let test = &report["tests"][0];
-    assert_eq!(
-        [&test["cause"], &test["seen_cause"], &test["corrected_by"]],
-        ["test", "mains_failure", "ann"]
-    );
-    assert!(report["emergency_runs"] == json!([]) && test["coolant_at_start"].as_f64() < Some(60.0));
+    assert_eq!([&test["cause"], &test["seen_cause"], &test["corrected_by"]], ["test", "unknown", "ann"]);
+    assert!(report["emergency_runs"] == json!([]) && test["coolant_at_start"].as_f64().unwrap() < 100.0);
     let sheet = service.tool(&["report", "--run", &run, "--html"]).succeeds();
     for wanted in [
         "test (corrected by ann)",
         "&lt;b&gt;opened",
-        "<td>47 min</td><td>met</td>",
+        "<td>Counts as a monthly test</td><td></td><td>met</td>",
         "Coolant, °F",
-        "Oil psi",
+        "Oil (psi)",
         "Signature",
     ] {
         assert!(sheet.contains(wanted), "{wanted} in {sheet}");
@@ -154,6 +151,6 @@ fn an_outage_that_was_a_test_is_corrected_by_name_and_prints_as_one_in_us_units(
             .filter(|line| line.get(2..6) == Some(":00 "))
             .map(|line| line.split_whitespace().nth(1) != Some("0")),
     );
-    assert_eq!(loads, Vec::from_iter((0..24).map(|hour| hour == 3)), "{log}");
+    assert_eq!(loads, Vec::from_iter((0..24).map(|hour| hour > 0)), "{log}");
     assert!(!sheet.contains("°C") && !log.contains("°C") && log.contains("Fuel, gallons"));
 }

@@ -182,7 +182,7 @@ impl Actions {
             && jobs.iter().any(|job| job.is_called(&work.name) && job.every_hours.is_some())
         {
             return invalid(format!(
-                "hour_meter: sgd does not know what it showed on {date}, so give the reading (--hours)"
+                "sgd does not know what the hour meter showed on {date}, so give the reading (--hours)"
             ));
         }
         Ok(work)
@@ -238,7 +238,7 @@ fn checked_reading(hours: f64, set: &Device) -> Outcome<f64> {
             invalid(format!("hour_meter: it is from 0 to {MOST_HOURS}"))
         }
         Some(now) if hours > now + METER_PLAY_HOURS => {
-            invalid(format!("hour_meter: {hours} is more than the {now:.1} that the meter shows now"))
+            invalid(format!("{hours} hours is more than the {now:.1} that the meter shows now"))
         }
         _ => Ok(hours),
     }

@@ -70,11 +70,17 @@ impl Readings {
             });
             [label].into_iter().chain(cells).collect()
         };
-        let titles = columns
-            .iter()
-            .map(|(_, title, unit, _)| format!("{title} {}", units.name(unit)).trim_end().to_owned());
+        let titles = columns.iter().map(|&(_, title, unit, _)| match unit {
+            "" => title.to_owned(),
+            _ => format!("{title} ({})", units.name(unit)),
+        });
+        let rows = if columns.is_empty() { Vec::new() } else { times.map(row).collect() };
         let note = match self.resolution {
             _ if columns.is_empty() => "Nothing was read of this set in that time.",
+            Resolution::Minutes if rows.is_empty() => "No whole minute lies within the run.",
+            Resolution::Hours if rows.is_empty() => {
+                "The history has only whole hours of this time, and none lies within the run."
+            }
             Resolution::Minutes => {
                 "Each reading is the mean of the minute that begins then. A dash was not read."
             }
@@ -85,7 +91,7 @@ impl Readings {
         Section {
             title: title.into(),
             header: ["Time".into()].into_iter().chain(titles).collect(),
-            rows: if columns.is_empty() { Vec::new() } else { times.map(row).collect() },
+            rows,
             layout: Layout::Readings,
             notes: vec![note.into()],
         }

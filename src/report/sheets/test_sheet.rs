@@ -83,6 +83,7 @@ fn incomplete(run: &Run) -> Option<String> {
     match run.end {
         None => Some("INCOMPLETE: the run is still going on.".into()),
         _ if run.complete => None,
+        _ if run.unseen_seconds < 1.0 => Some("INCOMPLETE: sgd did not see all of this run.".into()),
         _ => Some(format!(
             "INCOMPLETE: sgd could not read the set for {} of this run.",
             Wording::length(run.unseen_seconds)
@@ -90,16 +91,12 @@ fn incomplete(run: &Run) -> Option<String> {
     }
 }
 
-/// From the first whole minute of the run, or the hour in which it began.
+/// Only of minutes, or hours, that lie wholly within the run: the mean of another is partly that of a standstill.
 fn reading_times(start: Time, end: Time, resolution: Resolution) -> impl Iterator<Item = Time> {
-    let first = if resolution == Resolution::Minutes {
-        resolution.ceiling(start).min(end)
-    } else {
-        resolution.floor(start)
-    };
+    let (first, last) = (resolution.ceiling(start), end.0 - resolution.millis());
     let least = ((end.0 - first.0) / MOST_ROWS + 1).max(resolution.millis());
     let step = INTERVALS_MINUTES.map(|minutes| minutes * MINUTE_MS).into_iter().find(|step| *step >= least);
-    (first.0..=end.0).step_by(step.unwrap_or(Resolution::Hours.ceiling(Time(least)).0) as usize).map(Time)
+    (first.0..=last).step_by(step.unwrap_or(Resolution::Hours.ceiling(Time(least)).0) as usize).map(Time)
 }
 
 fn facts(run: &Run, words: Wording, units: Units) -> Vec<(&'static str, String)> {

@@ -6,7 +6,8 @@ const GALLONS_A_LITRE = 1 / 3.785411784;
 
 /** For each unit that differs: its name, a factor and an offset. @type {Record<string, [string, number, number]>} */
 const US = {
-  "°C": ["°F", 1.8, 32], kPa: ["psi", 1 / 6.894757, 0], L: ["gal", GALLONS_A_LITRE, 0], "L/h": ["gal/h", GALLONS_A_LITRE, 0],
+  "°C": ["°F", 1.8, 32], kPa: ["psi", 1 / 6.894757, 0],
+  L: ["gal", GALLONS_A_LITRE, 0], "L/h": ["gal/h", GALLONS_A_LITRE, 0],
 };
 
 /** @type {typeof US} */
@@ -21,7 +22,10 @@ const conversion = (unit) => (unit && Object.hasOwn(conversions, unit) ? convers
 /** @type {(unit: string | null) => string} */
 export const unitName = (unit) => conversion(unit)?.[0] ?? unit ?? "";
 
-/** A converted number keeps one decimal, and anything else stays as it is. @type {<T>(value: T, unit: string | null) => T} */
+/**
+ * A converted number keeps one decimal, and anything else stays as it is.
+ * @type {<T>(value: T, unit: string | null) => T}
+ */
 export function converted(value, unit) {
   const [, factor, offset = 0] = conversion(unit) ?? [];
   if (typeof value !== "number" || !factor) return value;

@@ -17,7 +17,7 @@ use anyhow::Result;
 use self::engine::{Engine, Installation};
 use self::gauges::{Gauge, Gauges, Lifetime};
 use self::timetable::{Doing, Spell};
-use super::genset::Genset;
+use super::genset::{Genset, RATED_KW};
 use crate::device::logbook::{Logbook, Observation, Postings};
 use crate::model::catalogue::Catalogue;
 use crate::model::rollup::DAY_MS;
@@ -177,7 +177,7 @@ impl PastSet {
             &Observation::of(&self.gauges),
             time,
             Some(seconds),
-            &Upkeep::default(),
+            &Upkeep { rated_kilowatts: Some(RATED_KW), ..Upkeep::default() },
             &mut postings,
         );
         batch.post(&device, since, postings);

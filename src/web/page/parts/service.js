@@ -15,7 +15,10 @@ const ENTRIES_SHOWN = 100;
 
 /** @type {(today: string, was?: WorkEntry) => Field[]} */
 const workFields = (today, was) => [
-  { name: "date", label: "Done on", attributes: { type: "date", required: true, max: today, value: was?.date ?? today } },
+  {
+    name: "date", label: "Done on",
+    attributes: { type: "date", required: true, max: today, value: was?.date ?? today },
+  },
   {
     name: "hour_meter", label: "Hour meter, if not as sgd read it",
     attributes: { type: "number", min: 0, step: "any", placeholder: was?.hour_meter ?? undefined },
@@ -51,7 +54,8 @@ const jobTable = (jobs, today) => table({
   "Likely date": ({ likely_date }) => likely_date ?? ABSENT,
   ...(mayAct() && {
     Record: ({ device, name }) => actionButton("Done", {
-      title: `${name} done on ${device}`, path: devicePath(device, "/service"), body: { name }, fields: workFields(today),
+      title: `${name} done on ${device}`, path: devicePath(device, "/service"), body: { name },
+      fields: workFields(today),
     }),
   }),
 }, jobs);
@@ -62,7 +66,9 @@ function amendments(entry, today) {
   const [path, what] = [devicePath(device, "/service"), `entry ${id}, ${name} on ${device}`];
   const hint = "The entry stays in the log, marked as corrected.";
   return html("div.tools", {},
-    actionButton("Correct", { title: `Correct ${what}`, path, body: { corrects: id }, hint, fields: workFields(today, entry) }),
+    actionButton("Correct", {
+      title: `Correct ${what}`, path, body: { corrects: id }, hint, fields: workFields(today, entry),
+    }),
     actionButton("Strike out", {
       title: `Strike out ${what}`, path, body: { corrects: id, void: true }, hint, submit: "Strike out",
       fields: [{ name: "note", label: "Why", attributes: { maxlength: 500 } }],

@@ -11,7 +11,8 @@ import { deviceMenu, download, pager, rowsOf } from "../parts/paging.js";
 
 const PAGE = 100;
 const KINDS = [
-  "alarm", "unconfirmed", "fault_code", "failed_start", "readiness", "service", "run_cause", "link", "state", "latch", "command", "data_loss",
+  "alarm", "unconfirmed", "fault_code", "failed_start",
+  "readiness", "service", "run_cause", "link", "state", "latch", "command", "data_loss",
   "accepted", "note", "shelved", "maintenance",
 ];
 

@@ -12,7 +12,7 @@ const LIFETIME_MS = 3000;
 const REFUELLINGS_SHOWN = 20;
 
 /** @type {Record<Readiness, Severity | undefined>} */
-const SEVERITIES = { ready: undefined, doubtful: "warning", unknown: "major", not_ready: "critical" };
+const SEVERITIES = { ready: undefined, doubtful: "warning", unknown: "major", not_ready: "major" };
 
 /** @param {Readiness} readiness */
 function readinessBadge(readiness) {
@@ -23,7 +23,8 @@ function readinessBadge(readiness) {
 /** @type {(set: Assessment, now: number) => Element} */
 function assessment({ device, readiness, reasons, figures }, now) {
   /** @param {string | null} time */
-  const ago = (time) => (time ? html("span", { title: minute(time) }, `${duration(now - Date.parse(time))} ago`) : ABSENT);
+  const ago = (time) =>
+    (time ? html("span", { title: minute(time) }, `${duration(now - Date.parse(time))} ago`) : ABSENT);
   /** @type {(value: number | null, unit: string, decimals?: number) => string} */
   const atRest = (value, unit, decimals) => (figures.running ? "Running" : quantity(value, unit, decimals));
   const { crank_seconds: crank, crank_seconds_uncertainty: eitherWay } = figures;

@@ -77,7 +77,8 @@ export function report(parameters, plant) {
   if (answer.found && answer.found !== sheet.text) sheet = { text: answer.found, serial: sheet.serial + 1 };
   const chosen = terms.run ? "" : parameters.get("by") || "month";
   const kinds = Object.entries(KINDS).map(([by, text]) =>
-    html("a.chip", { href: changed("report", parameters, { by, run: "" }), "aria-current": by === chosen && "true" }, text));
+    html("a.chip", { href: changed("report", parameters, { by, run: "" }), "aria-current": by === chosen && "true" },
+      text));
   return panel("Report",
     html("div.tools", {},
       html("div.chips", {}, kinds),
@@ -85,6 +86,7 @@ export function report(parameters, plant) {
       !terms.run && deviceMenu(plant, device),
       html("button", { name: "print" }, "Print"),
       html("a", { href: address("html"), download: `${name}.html` }, "HTML"),
-      !terms.run && !terms.log_sheet && html("a", { href: `${address("csv")}&bom=true`, download: `${name}.csv` }, "CSV")),
+      !terms.run && !terms.log_sheet &&
+        html("a", { href: `${address("csv")}&bom=true`, download: `${name}.csv` }, "CSV")),
     answer.found ? html("report-sheet", { id: `sheet-${sheet.serial}` }) : empty(excuse(answer)));
 }

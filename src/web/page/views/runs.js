@@ -30,7 +30,7 @@ function length(seconds) {
 
 /** @param {Run | Outage} entry */
 const timeToLoad = ({ seconds_to_load: seconds, seconds_to_load_uncertainty: eitherWay }) =>
-  seconds === null ? ABSENT : `${number(seconds, 1)} ± ${number(eitherWay, 1)} s`;
+  seconds === null ? ABSENT : `${number(seconds, 1)} ±\u00a0${number(eitherWay, 1)}\u00a0s`;
 
 /** @type {(value: number | null, source: string | null) => string} */
 const sourced = (value, source) => (value !== null && source && source !== "counter" ? "~" : "") + number(value, 1);
