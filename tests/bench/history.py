@@ -19,13 +19,13 @@ KEY = "gen.active_power.total"
 WRITE_EVERY = 300
 
 
-def median_seconds(work: Callable[[], object]) -> str:
+def median_seconds(work: Callable[[], object], decimals: int = 2) -> str:
     def once() -> float:
         began = time.monotonic()
         work()
         return time.monotonic() - began
 
-    return f"{statistics.median(once() for _ in range(5)):.2f} s"
+    return f"{statistics.median(once() for _ in range(5)):.{decimals}f} s"
 
 
 def bytes_written(service: Service) -> int:
