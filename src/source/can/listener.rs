@@ -27,6 +27,31 @@ enum Sender {
     Ecu(Ecu),
 }
 
+/// When the senders are next checked for silence.
+#[derive(Debug)]
+pub struct CheckTimer {
+    pub at: Instant,
+    was_put_off: bool,
+}
+
+impl CheckTimer {
+    pub fn new(at: Instant) -> Self {
+        Self { at, was_put_off: false }
+    }
+
+    /// A check that is very late is put off once: the program itself was held up, and frames are waiting.
+    pub fn is_due(&mut self, now: Instant) -> bool {
+        if now < self.at {
+            return false;
+        }
+        self.was_put_off = !self.was_put_off && now - self.at > ROUND;
+        if self.was_put_off {
+            self.at = now + ROUND / 2;
+        }
+        !self.was_put_off
+    }
+}
+
 impl Listener {
     pub fn new(context: &BusContext, start: Instant) -> Self {
         let profiles = context.bus.devices.iter().map(|device| device.config.profile.clone());

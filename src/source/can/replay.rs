@@ -1,5 +1,6 @@
 //! Plays a `candump` log to its devices: at its own pace for the service, at once for `sgd read`.
 
+use std::ops::Range;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -9,11 +10,11 @@ use tracing::{info, warn};
 
 use super::candump::{self, Logged};
 use super::frame::GatewayMessage;
-use super::listener::{Listener, Silence};
+use super::listener::{CheckTimer, Listener, Silence};
 use super::pipe::{Pipe, is_pipe};
 use super::port::GATHERING;
 use crate::device::{Clash, Input, ROUND, Rejection};
-use crate::model::{Block, Moment, now};
+use crate::model::{Block, Moment, Time, now};
 use crate::plant::Cause;
 use crate::source::BusContext;
 
@@ -21,6 +22,9 @@ pub const SKIPPED_LINES: &str = "malformed, or from the same address on a second
 const NO_FRAMES: Silence = Silence::Quiet("the log has no frames from it for three rounds");
 const NO_WRITER: Silence = Silence::Broken("nothing writes to the pipe");
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
+
+/// A pipe's frame of this age in seconds is live. To keep its pace would make every later frame as late.
+const LIVE: Range<f64> = -0.01..60.0;
 
 /// Plays the whole log at once, and checks that the first device has its address to itself. Returns the moment of its end, and the number of malformed lines.
 pub fn read_log(context: &BusContext, path: &Path) -> Result<(Moment, u64)> {
@@ -52,7 +56,7 @@ pub fn read_log(context: &BusContext, path: &Path) -> Result<(Moment, u64)> {
 
 pub async fn replay(context: BusContext, path: &Path) {
     let listener = Listener::new(&context, now());
-    let mut player = Player { context, listener, check_at: now(), has_warned: false };
+    let mut player = Player { context, listener, timer: CheckTimer::new(now()), has_warned: false };
     loop {
         let began = now();
         let was_pipe = is_pipe(path);
@@ -75,7 +79,7 @@ pub async fn replay(context: BusContext, path: &Path) {
 struct Player {
     context: BusContext,
     listener: Listener,
-    check_at: Instant,
+    timer: CheckTimer,
     has_warned: bool,
 }
 
@@ -83,17 +87,18 @@ impl Player {
     /// Fails only before the first frame, so that a retry repeats nothing.
     async fn play(&mut self, path: &Path) -> Result<()> {
         let mut entries = read_in_background(path)?;
-        let mut origin = None;
+        let (mut origin, is_pipe) = (None, is_pipe(path));
+        let is_live = |time: Time| is_pipe && LIVE.contains(&(Time::now().seconds() - time.seconds()));
         loop {
             self.check(NO_FRAMES);
-            let Ok(entry) = tokio::time::timeout_at(self.check_at.into(), entries.recv()).await else {
+            let Ok(entry) = tokio::time::timeout_at(self.timer.at.into(), entries.recv()).await else {
                 continue;
             };
             match entry {
-                Some(Ok(Logged::Frame { frame, offset, .. })) => {
+                Some(Ok(Logged::Frame { frame, offset, time })) => {
                     let (began, first) = *origin.get_or_insert((now(), offset));
                     let due = began + (offset - first);
-                    if due > now() {
+                    if due > now() && !time.is_some_and(is_live) {
                         self.wait_until(due.max(now() + GATHERING), NO_FRAMES).await;
                     }
                     self.listener.hear(&self.context, frame, Moment::now());
@@ -113,7 +118,7 @@ impl Player {
 
     async fn wait_until(&mut self, wake: Instant, cause: Silence<'_>) {
         loop {
-            self.context.rest_until(wake.min(self.check_at)).await;
+            self.context.rest_until(wake.min(self.timer.at)).await;
             self.check(cause);
             if now() >= wake {
                 return;
@@ -122,9 +127,9 @@ impl Player {
     }
 
     fn check(&mut self, cause: Silence) {
-        if now() >= self.check_at {
+        if self.timer.is_due(now()) {
             self.listener.check(&self.context, Moment::now(), cause);
-            self.check_at = self.listener.next_check(now());
+            self.timer.at = self.listener.next_check(now());
             self.context.promise_progress(ROUND);
         }
     }

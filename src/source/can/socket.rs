@@ -7,7 +7,7 @@ use tokio::time::timeout_at;
 
 use super::frame::{DataFrame, GatewayMessage};
 use super::gateway::SILENCE;
-use super::listener::{Listener, Silence};
+use super::listener::{CheckTimer, Listener, Silence};
 use super::port::CanPort;
 use crate::model::{Moment, Outcome, now};
 use crate::plant::Cause;
@@ -45,11 +45,11 @@ pub async fn listen(mut context: BusContext, interface: &str) {
 /// made again never hears another frame.
 async fn hear(context: &mut BusContext, listener: &mut Listener, socket: &CanPort) -> io::Result<()> {
     let mut last_frame = now();
-    let mut check_at = last_frame;
+    let mut timer = CheckTimer::new(last_frame);
     loop {
-        if now() >= check_at {
+        if timer.is_due(now()) {
             listener.check(context, Moment::now(), Silence::Quiet(NO_FRAMES));
-            check_at = listener.next_check(now());
+            timer.at = listener.next_check(now());
             context.promise_progress(SILENCE + CONFIRMATION_WAIT);
             if now() - last_frame > SILENCE {
                 return Ok(());
@@ -61,7 +61,7 @@ async fn hear(context: &mut BusContext, listener: &mut Listener, socket: &CanPor
                 last_frame = now();
                 listener.hear(context, frame?, Moment::now());
             }
-            order = context.order_before(check_at) => if let Some(order) = order {
+            order = context.order_before(timer.at) => if let Some(order) = order {
                 obey(context, listener, socket, order).await;
             },
         }

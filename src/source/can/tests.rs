@@ -210,3 +210,11 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_check_after_a_stall_waits_once_for_the_frames_that_have_gathered() {
+    let start = std::time::Instant::now();
+    let mut timer = super::listener::CheckTimer::new(start);
+    let due = [0, 3000, 3100, 9000].map(|ms| timer.is_due(start + std::time::Duration::from_millis(ms)));
+    assert_eq!(due, [true, false, false, true]);
+}
