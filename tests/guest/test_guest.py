@@ -61,6 +61,13 @@ def broadcast(rounds: int) -> list[tuple[float, str]]:
     return frames
 
 
+# 1500 r/min fifty times a second; each second 400 kPa of oil pressure, and the red lamp with SPN 100, FMI 1.
+ECU_RATES = {"0CF00400#FFFFFFE02EFFFFFF": 50, "18FEEF00#FFFFFF64FFFFFFFF": 1, "18FECA00#10FF64000101FFFF": 1}
+WITH_ECU = sorted(
+    broadcast(30) + [(tick / rate, frame) for frame, rate in ECU_RATES.items() for tick in range(24 * rate)]
+)
+
+
 def build_archive(folder: Path) -> Path:
     """Two revisions of the package, and the logs for canplayer."""
     builds = {
@@ -74,8 +81,8 @@ def build_archive(folder: Path) -> Path:
             package = build.communicate()[0].decode().strip()
             assert build.returncode == 0
             archive.add(package, f"sgd-{revision}.deb")
-        for name, rounds in {"short.log": 15, "long.log": 300}.items():
-            lines = [f"({1_700_000_000 + time:.6f}) vcan0 {frame}\n" for time, frame in broadcast(rounds)]
+        for name, frames in {"short.log": broadcast(15), "long.log": broadcast(300), "ecu.log": WITH_ECU}.items():
+            lines = [f"({1_700_000_000 + time:.6f}) vcan0 {frame}\n" for time, frame in frames]
             (folder / name).write_text("".join(lines))
             archive.add(folder / name, name)
     return folder / "files.tar"
@@ -206,6 +213,20 @@ def test_canplayer_is_read_and_nothing_is_sent(plant: Plant) -> None:
     played = [frame for _, frame in broadcast(15)]
     assert plant.tapped() == played
     assert int(plant.run("cat /sys/class/net/vcan0/statistics/tx_packets")) == len(played)
+
+
+def test_an_ecu_is_heard_beside_a_gateway_with_no_frame_lost_and_none_sent(plant: Plant) -> None:
+    plant.serve(f'{CAN_BUS}[[bus.device]]\nname = "pump"\nmodel = "j1939"\naddress = 0\n')
+    wait_for(lambda: "vcan0" in plant.attempt("grep -v 'no entry' /proc/net/can/rcvlist_*")[1], "the socket", 60)
+    plant.background("player", "canplayer -g 50 -I /root/ecu.log")
+    plant.await_values(VALUES)
+    values = {"engine.speed": 1500, "engine.oil_pressure": 400}
+    wait_for(lambda: values.items() <= plant.get("/api/devices/pump")["values"].items(), "the ECU's values", 60)
+    wait_for(lambda: plant.get("/api/buses")[0]["frames"] == len(WITH_ECU), "every frame", 60)
+    pump = plant.get("/api/devices/pump")
+    assert [(alarm["class"], alarm["alarm"]) for alarm in pump["alarms"]] == [("shutdown", "ecu_red_lamp")]
+    assert [(code["spn"], code["fmi"]) for code in pump["fault_codes"]] == [(100, 1)]
+    assert int(plant.run("cat /sys/class/net/vcan0/statistics/tx_packets")) == len(WITH_ECU)
 
 
 @pytest.mark.parametrize(
