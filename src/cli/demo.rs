@@ -31,6 +31,8 @@ const COMMANDS: [&str; 12] = [
 /// History by the minute is slow to generate, so only the last day has it; the rest is by the hour.
 const PAST: Past = Past { length: Duration::from_hours(35 * 24), minutes: Duration::from_hours(25) };
 
+const ECU: &str = "j1939";
+
 const ANY_PORT: &str = "127.0.0.1:0";
 
 #[derive(Debug, clap::Args)]
@@ -61,16 +63,14 @@ pub async fn run(args: &DemoArgs) -> Result<()> {
     let simulator = runtime_thread("plant")?.spawn(start).await??;
     simulator.write_past(PAST, folder.path())?;
     let path = folder.path().join("sgd.toml");
-    let devices = simulator
-        .config(&COMMANDS)
-        .replace("\naddress =", &format!("\nrated_power = \"{RATED_KW}kW\"\naddress ="));
+    let plant = with_ratings_and_units(&(simulator.config(&COMMANDS) + &simulator.divide()));
     let (modbus, snmp) =
         (TcpListener::bind(ANY_PORT)?.local_addr()?, UdpSocket::bind(ANY_PORT)?.local_addr()?);
     std::fs::write(folder.path().join("community"), "demo")?;
     let servers = format!(
         "\n[modbus_server]\nlisten = \"tcp://{modbus}\"\n\n[snmp]\nlisten = \"{snmp}\"\ncommunity_file = \"community\"\n"
     );
-    std::fs::write(&path, settings(args)? + &servers + &with_units(devices + &simulator.divide()))?;
+    std::fs::write(&path, settings(args)? + &servers + &plant)?;
     let config = Config::load(&path)?;
 
     let _logs = logging::init(std::io::stdout());
@@ -79,7 +79,7 @@ pub async fn run(args: &DemoArgs) -> Result<()> {
         service.address().context("the demo needs its page; choose another address with --listen")?;
     let (config, modbus_port, root) = (path.display(), modbus.port(), MibRoot::default().0);
     print(format!(
-        "\nA simulated plant of seven sets on two busbars, with every model and a simulated month behind it. Ctrl-C ends it.\n\n  \
+        "\nA simulated plant of seven sets on two busbars, with a simulated month behind it. Ctrl-C ends it.\n\n  \
          Status page   http://{address}/\n  \
          Metrics       http://{address}/metrics\n  \
          Devices       http://{address}/api/devices\n  \
@@ -103,7 +103,7 @@ fn segments(folder: &Path) -> Result<Vec<Segment>> {
         .context("cannot make a pipe")?;
     let segment = |outlet: &str, models: &[&str]| {
         let models = models.iter().map(|model| built_in(model)).collect::<Result<_>>()?;
-        Ok(Segment {
+        anyhow::Ok(Segment {
             outlet: outlet.parse()?,
             models,
             engines: Vec::new(),
@@ -111,25 +111,28 @@ fn segments(folder: &Path) -> Result<Vec<Segment>> {
             turnaround: Duration::from_millis(2),
         })
     };
-    [
-        segment("tcp://127.0.0.1:0", &["hpm6", "hpm6"]),
-        segment("rtu+tcp://127.0.0.1:0", &["hmc6", "hgm9420"]),
-        segment(&format!("candump:{}", pipe.display()), &["hgm8110", "hgm8120", "hgm8152"]),
-    ]
-    .into_iter()
-    .collect()
+    let mut segments = [
+        segment("tcp://127.0.0.1:0", &["hpm6", "hpm6"])?,
+        segment("rtu+tcp://127.0.0.1:0", &["hmc6", "hgm9420"])?,
+        segment(&format!("candump:{}", pipe.display()), &["hgm8110", "hgm8120", "hgm8152"])?,
+    ];
+    // The HMC6 knows nothing of its engine's pressures and temperatures, so its ECU is on the CAN bus.
+    segments[2].engines.push((2, built_in(ECU)?));
+    Ok(segments.into())
 }
 
-/// Gives the sets and the busbars the common map from unit 101 on, and mirrors the first set as unit 1.
-fn with_units(tables: String) -> String {
+/// Rates the sets, gives them and the busbars the common map from unit 101 on, and mirrors the first set as unit 1.
+fn with_ratings_and_units(tables: &str) -> String {
     let mut units = 101..;
-    let with_unit = |line: &str| match line {
-        "[[bus.device]]" | "[[busbar]]" => {
-            format!("{line}\nserve_as = {}\n", units.next().unwrap_or_default())
-        }
-        _ => format!("{line}\n"),
+    let complete = |table: &str| {
+        let rating = match table.lines().next() {
+            Some("[[bus.device]]") if !table.contains(ECU) => format!("rated_power = \"{RATED_KW}kW\"\n"),
+            Some("[[busbar]]") => String::new(),
+            _ => return format!("{table}\n\n"),
+        };
+        format!("{table}\n{rating}serve_as = {}\n\n", units.next().unwrap_or_default())
     };
-    String::from_iter(tables.lines().map(with_unit)).replacen("serve_as", "mirror_as = 1\nserve_as", 1)
+    String::from_iter(tables.split("\n\n").map(complete)).replacen("serve_as", "mirror_as = 1\nserve_as", 1)
 }
 
 fn settings(args: &DemoArgs) -> Result<String> {

@@ -123,6 +123,7 @@ impl Totals {
             online: devices
                 .iter()
                 .filter(|device| device.status.kind != DeviceKind::Busbar)
+                .filter(|device| device.status.engine_of.is_none() || device.unseen.is_some())
                 .map(|device| Some(device.unseen.is_none()))
                 .collect(),
         }

@@ -193,7 +193,7 @@ fn http_only_reads_and_refuses_what_makes_no_sense() {
 #[test]
 fn the_demo_tells_its_story_and_lets_a_user_start_a_set() {
     let mut demo = Service::demo();
-    wait_until("every set", || demo.get("/healthz")["devices_online"] == 9);
+    wait_until("every set", || demo.get("/healthz")["devices_online"] == 10);
     run(&["command", "dg4", "start", "--yes", "--config", text(&demo.config)]).succeeds();
     for event in [
         "dg2 state gen.breaker_closed true",

@@ -32,6 +32,10 @@ interface Device {
   on_load: boolean | null;
   load_percent: number | null;
   mains_failed?: boolean;
+  /** Its ECU is switched off with its engine. */
+  at_rest?: boolean;
+  /** For an ECU, the controller whose card shows its values. */
+  engine_of?: string;
   values: Values;
   /** Why each absent value is absent. */
   quality?: Record<string, string>;
@@ -157,7 +161,7 @@ type PlantEvent = {
 } & (
   | { kind: "alarm"; edge: Edge; class: AlarmClass; alarm: string }
   | { kind: "latch"; edge: Edge; class: AlarmClass }
-  | { kind: "fault_code"; edge: Edge; spn: number; fmi_oc: number }
+  | { kind: "fault_code"; edge: Edge; spn: number; fmi?: number; fmi_oc?: number }
   | { kind: "link"; edge: Edge }
   | { kind: "state"; point: string; from: Value; to: Value }
   | { kind: "command"; command: string; uid: number; outcome: string }

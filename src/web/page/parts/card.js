@@ -23,6 +23,12 @@ function breaker(closed) {
 /** A set that is not in auto will not start by itself. @param {Value | undefined} mode */
 const modeOf = (mode) => (typeof mode === "string" && mode !== "auto" ? badge("notice", exact(mode)) : exact(mode));
 
+/** For a model that does not name its engine's state. @param {Device} device */
+function motionOf({ at_rest, running }) {
+  if (at_rest) return "At rest";
+  return running === null ? ABSENT : running ? "Running" : "Stopped";
+}
+
 /** @param {Device} device */
 function mainsOf({ values, mains_failed }) {
   if (mains_failed) return badge("warning", "Failed");
@@ -41,16 +47,17 @@ export function essentials(device) {
     const value = values[key] ?? null;
     return value === null ? absence(device, key) : show(value);
   };
+  /** @param {string} key */
+  const has = (key) => (values[key] ?? null) !== null || (device.quality?.[key] ?? "not_fitted") !== "not_fitted";
   /** @type {(key: string, unit: string) => Child} */
-  const ifAny = (key, unit) =>
-    (key in values || (device.quality?.[key] ?? "not_fitted") !== "not_fitted") &&
-      shown(key, (value) => quantity(value, unit));
+  const ifAny = (key, unit) => has(key) && shown(key, (value) => quantity(value, unit));
   return {
-    Engine: shown("engine.state", exact),
-    Mode: shown("mode", modeOf),
-    Breaker: shown("gen.breaker_closed", breaker),
-    ...voltage(values, "gen"),
-    Frequency: shown("gen.frequency", (value) => quantity(value, "Hz", 2)),
+    Engine: has("engine.state") ? shown("engine.state", exact) : motionOf(device),
+    Speed: !has("engine.state") && ifAny("engine.speed", "r/min"),
+    Mode: has("mode") && shown("mode", modeOf),
+    Breaker: has("gen.breaker_closed") && shown("gen.breaker_closed", breaker),
+    ...(["gen.voltage.ab", "gen.voltage.a"].some(has) && voltage(values, "gen")),
+    Frequency: has("gen.frequency") && shown("gen.frequency", (value) => quantity(value, "Hz", 2)),
     Battery: shown("battery.voltage", (value) => quantity(value, "V", 1)),
     "Oil pressure": ifAny("engine.oil_pressure", "kPa"),
     Coolant: ifAny("engine.coolant_temperature", "°C"),

@@ -32,7 +32,7 @@ export const isUnseen = ({ unseen }) => unseen !== null;
 const QUALITIES = {
   offline: "offline", stalled: "stalled", unread: "not read yet", stale: "out of date", no_data: "no data",
   not_fitted: "not fitted", implausible: "implausible", withheld: "withheld", refused: "refused",
-  incomplete: "incomplete",
+  incomplete: "incomplete", at_rest: "at rest",
 };
 
 /** The mark of an absent value, with the reason. @type {(device: Device, key: string) => Child} */

@@ -30,10 +30,10 @@ function describe(event, { classes }) {
         : [badge(classes[event.class], words(event.class), true), `Cleared: ${text}`];
     case "latch":
       return `${words(event.class)} ${event.edge === "raised" ? "self-locked" : "lock released"}`;
-    case "fault_code":
-      return event.edge === "raised"
-        ? [badge(severity, "ECU fault"), `${text} (SPN ${event.spn})`]
-        : `ECU fault cleared: ${text} (SPN ${event.spn})`;
+    case "fault_code": {
+      const fault = `${text} (SPN ${event.spn}${event.fmi === undefined ? "" : `, FMI ${event.fmi}`})`;
+      return event.edge === "raised" ? [badge(severity, "ECU fault"), fault] : `ECU fault cleared: ${fault}`;
+    }
     case "link":
       if (event.edge === "raised") return [badge(severity, "Offline"), html("span", {}, prose(text))];
       return event.withdrawn ? text : "Back online";

@@ -28,11 +28,14 @@ function totals({ totals: { output_kw, output, running, on_load, online }, live 
   });
 }
 
+/** An ECU's values are on its set's card, so it needs one only to say why it cannot be seen. @param {Device} device */
+const hasCard = ({ kind, engine_of, unseen }) => kind !== "busbar" && (!engine_of || unseen !== null);
+
 /** @type {View} */
 export const plant = (_, plant) => [
   html("div.glance", {}, liveDiagram(plant), html("section.totals", { "aria-label": "Totals" }, totals(plant))),
   alarmPanel(plant, "", ALARMS_SHOWN),
-  html("div.cards", {}, plant.devices.filter(({ kind }) => kind !== "busbar").map((device) => card(device, plant))),
+  html("div.cards", {}, plant.devices.filter(hasCard).map((device) => card(device, plant))),
   panel("Latest events", html("a", { href: href("events") }, "All events"),
     rowsOf(api.events(plant, { limit: EVENTS_SHOWN }), (found) => eventList(withEachTieOnce(found, plant), plant))),
 ];
