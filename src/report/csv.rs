@@ -128,7 +128,7 @@ mod tests {
             Change::Link { edge: Edge::Raised },
             "a, \"b\"\nc".into(),
         );
-        let expected = "0,1970-01-01T00:00:00.000Z,,'=cmd|calc,link,raised,,,\"a, \"\"b\"\"\nc\",,,,,,,,false,false,false,,,,,1970-01-01 00:00:00.000 UTC,,,\n";
+        let expected = "0,1970-01-01T00:00:00.000Z,,'=cmd|calc,link,raised,,,\"a, \"\"b\"\"\nc\",,,,,,,,false,false,false,,,,,1970-01-01 00:00:00.000 UTC,,,,\n";
         assert_eq!(event(&lost, &TimeZone::UTC), expected);
     }
 }

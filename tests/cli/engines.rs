@@ -42,6 +42,7 @@ fn a_controller_and_its_ecu_are_one_set_with_one_run_and_one_trip_record() {
         ["engine.oil_pressure", "gen.frequency"].iter().all(|key| record["points"][key].is_object()),
         "{record}"
     );
+    service.note_address();
     assert!(service.tool(&["status"]).out.contains("Oil pressure: far too low (SPN 100, FMI 1)"));
 
     plant.tell("stop dg1");
@@ -64,6 +65,7 @@ fn an_engine_alone_has_its_runs_and_is_no_fault_at_night() {
     service.await_value("dg1", "engine.run_time");
     plant.tell("stop dg1");
     wait_until("the ECU to be at rest", || service.get("/api/devices/dg1")["at_rest"] == true);
+    service.note_address();
     assert_eq!((service.request("GET", "/healthz").0, service.tool(&["status"]).code), (200, 0));
     let runs = wait_for("the run to end", || {
         Some(service.get("/api/runs")).filter(|runs| runs[0]["end"].is_string())

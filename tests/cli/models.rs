@@ -175,6 +175,17 @@ fn only_a_deep_sea_code_that_is_known_to_be_harmless_is_silent() {
     assert_eq!([2, 6, 7, 11, 12, 13, 14].map(class_of), ["warning"; 7]);
 }
 
+#[test]
+fn a_label_from_when_an_alarm_had_no_name_still_applies() {
+    let mut plant = Simulator::start("tcp", "deep_sea", &[]);
+    let service = Service::start(&(plant.config.clone() + "labels = { bit_39429_12 = 'Mains stuck' }"));
+    plant.tell("raise dg1 warning mains_breaker_close_failure");
+    assert_eq!(
+        service.await_event("dg1 alarm raised warning mains_breaker_close_failure")["text"],
+        "Mains stuck"
+    );
+}
+
 const MODELS: [&str; 12] = [
     "hgm9420",
     "hgm9520n",

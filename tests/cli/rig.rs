@@ -217,6 +217,12 @@ impl Service {
         fs::read_to_string(self.folder.path().join("log")).unwrap()
     }
 
+    /// Puts the port that the service was given into its config, where the tools look for it.
+    pub fn note_address(&self) {
+        let config = fs::read_to_string(&self.config).unwrap();
+        fs::write(&self.config, config.replacen("127.0.0.1:0", &self.address, 1)).unwrap();
+    }
+
     /// Runs a tool with the service's config.
     pub fn tool(&self, arguments: &[&str]) -> Ran {
         run(&[arguments, &["--config", text(&self.config)]].concat())

@@ -12,12 +12,6 @@ fn check(ran: &Ran, name: &str) -> Value {
     result["checks"].as_array().unwrap().iter().find(|check| check["name"] == name).unwrap().clone()
 }
 
-/// Puts the port that the service was given into its config, where `sgd verify` looks for it.
-fn note_address(service: &Service) {
-    let config = fs::read_to_string(&service.config).unwrap();
-    fs::write(&service.config, config.replace("127.0.0.1:0", &service.address)).unwrap();
-}
-
 #[test]
 fn a_wrong_scale_is_named_and_its_printed_line_mends_it() {
     let plant = Simulator::start("tcp", "hpm6", &[]);
@@ -41,7 +35,7 @@ fn a_wrong_scale_is_named_and_its_printed_line_mends_it() {
 fn the_service_lends_its_words() {
     let plant = Simulator::start("pty", "hmc6", &[]);
     let service = Service::start(&plant.config);
-    note_address(&service);
+    service.note_address();
     let ran = service.tool(&["verify", "--for", "1s", "--json"]);
     let totals = check(&ran, "gen_totals");
     assert_eq!((ran.code, &totals["verdict"], &totals["device"]), (0, &"agrees".into(), &"dg1".into()));
@@ -92,6 +86,6 @@ fn a_device_that_cannot_be_read_fails_the_whole_check() {
     plant.tell("off dg2");
     let service = Service::start(&plant.config);
     service.await_value("dg1", "gen.frequency");
-    note_address(&service);
+    service.note_address();
     service.tool(&["verify", "--for", "1s"]).fails_with(1, "cannot read dg2");
 }
