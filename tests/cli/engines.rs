@@ -96,7 +96,8 @@ fn scan_lists_the_ecus_beside_the_gateways_and_read_shows_one() {
     std::fs::write(&log, frames.map(|frame| format!("(1.0) can0 {frame}\n")).concat()).unwrap();
     let link = format!("candump:{}", text(log.path()));
     let config = run(&["scan", &link]).succeeds();
-    let names = config.lines().filter(|line| line.contains("name = ") || line.contains("address = "));
+    let buses = config.lines().skip_while(|line| *line != "[[bus]]");
+    let names = buses.filter(|line| line.contains("name = ") || line.contains("address = "));
     assert_eq!(
         Vec::from_iter(names).join(" "),
         r#"name = "dg1" address = 64 name = "ecu2" address = 0 name = "ecu3" address = 1 # name = "ecu4" # address = 230"#

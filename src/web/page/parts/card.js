@@ -24,10 +24,7 @@ function breaker(closed) {
 const modeOf = (mode) => (typeof mode === "string" && mode !== "auto" ? badge("notice", exact(mode)) : exact(mode));
 
 /** For a model that does not name its engine's state. @param {Device} device */
-function motionOf({ at_rest, running }) {
-  if (at_rest) return "At rest";
-  return running === null ? ABSENT : running ? "Running" : "Stopped";
-}
+const motionOf = ({ running }) => (running === null ? ABSENT : running ? "Running" : "Stopped");
 
 /** @param {Device} device */
 function mainsOf({ values, mains_failed }) {
@@ -42,6 +39,7 @@ function mainsOf({ values, mains_failed }) {
 export function essentials(device) {
   if (device.kind !== "generator") return readings(device);
   const { values } = device;
+  if (device.at_rest && Object.values(values).every((value) => value === null)) return { Engine: "At rest" };
   /** @type {(key: string, show: (value: Value) => Child) => Child} */
   const shown = (key, show) => {
     const value = values[key] ?? null;
