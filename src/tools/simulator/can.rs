@@ -55,7 +55,9 @@ fn burst(number: usize, Senders { sets, engines }: &Senders, shared: &Shared) ->
         own.chain(joined).filter(|(_, controller)| controller.powered && *shared.plugged.borrow())
     {
         if controller.profile.is_j1939() {
-            frames.extend(set.has_ignition().then(|| ecu::burst(controller, number)).unwrap_or_default());
+            if set.has_ignition() {
+                frames.extend(ecu::burst(controller, number));
+            }
             continue;
         }
         let image = controller.words(Span::new(0, controller.image.len()));
