@@ -5,6 +5,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use jiff::tz::TimeZone;
+use jiff::{Timestamp, ToSpan};
 use rustix::fs::{CWD, FileType, Mode};
 
 use super::print;
@@ -70,7 +72,7 @@ pub async fn run(args: &DemoArgs) -> Result<()> {
     let servers = format!(
         "\n[modbus_server]\nlisten = \"tcp://{modbus}\"\n\n[snmp]\nlisten = \"{snmp}\"\ncommunity_file = \"community\"\n"
     );
-    std::fs::write(&path, settings(args)? + &servers + &plant)?;
+    std::fs::write(&path, settings(args)? + &servers + &with_jobs(&plant))?;
     let config = Config::load(&path)?;
 
     let _logs = logging::init(std::io::stdout());
@@ -87,10 +89,12 @@ pub async fn run(args: &DemoArgs) -> Result<()> {
          Modbus        mbpoll -1 -0 -p {modbus_port} -a 101 -r 48 -t 3:float -B 127.0.0.1\n  \
          SNMP          snmpwalk -v2c -c demo {snmp} {root}\n  \
          Report        sgd report --config {config}\n  \
+         Readiness     sgd readiness --config {config}\n  \
          Start a set   sgd command dg4 start --config {config}\n\n\
          In the first minute sets start and synchronise, dg1 has a warning and a fault shorter\n\
          than a poll, and dg2 trips on reverse power. In the second the tie opens,\n\
-         both sets of the port busbar trip, and it is dead until they are back.\n "
+         both sets of the port busbar trip, and it is dead until they are back.\n\
+         The battery of dg4 has been fading for two weeks.\n "
     ))?;
     service.run(&path).await;
     Ok(())
@@ -133,6 +137,16 @@ fn with_ratings_and_units(tables: &str) -> String {
         format!("{table}\n{rating}serve_as = {}\n\n", units.next().unwrap_or_default())
     };
     String::from_iter(tables.split("\n\n").map(complete)).replacen("serve_as", "mirror_as = 1\nserve_as", 1)
+}
+
+/// Gives the standby set two jobs, of which one is soon due.
+fn with_jobs(tables: &str) -> String {
+    let job = |name: &str, every: &str, days_ago: i32| {
+        let last = TimeZone::UTC.to_datetime(Timestamp::now()).date() - days_ago.days();
+        format!("{{ name = \"{name}\", every = \"{every}\", last = \"{last}\" }}")
+    };
+    let (name, jobs) = ("name = \"dg4\"", [job("Oil change", "1y", 200), job("New battery", "3y", 1075)]);
+    tables.replacen(name, &format!("{name}\nservice = [{}]", jobs.join(", ")), 1)
 }
 
 fn settings(args: &DemoArgs) -> Result<String> {
