@@ -31,7 +31,7 @@ def five_years(folder: Path, sets: int) -> None:
         drop_from_cache(folder / "state/history.db")
         began = time.monotonic()
         with Service(folder, plant.config) as service:
-            assert all(each["figures"]["last_start"] for each in service.get("/api/readiness"))
+            wait_for(lambda: all(each["figures"]["last_start"] for each in service.get("/api/readiness")), "the past")
             first = f"{time.monotonic() - began:.2f} s"
             service.await_online()
 
