@@ -2,13 +2,13 @@
 
 import argparse
 import http.client
-import multiprocessing
 import random
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
+from multiprocessing.pool import Pool
 from pathlib import Path
 
 from bench.measure import edge_delay, header, memory_mb, percentile, row
@@ -41,34 +41,36 @@ def flood(port: int, addresses: int, seconds: float) -> float:
         return sum(pool.map(partial(guess, port, began + seconds), hosts)) / (time.time() - began)
 
 
+def measure(flooder: Pool, addresses: int, seconds: int) -> None:
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        plant = stack.enter_context(Simulator(folder, "--calm", "--devices", "hpm6"))
+        broker = stack.enter_context(Broker(folder))
+        buses = plant.config.replace("[[bus]]", '[[bus]]\npoll_interval = "100ms"')
+        service = stack.enter_context(Service(folder, KEYS + broker.table + buses))
+        events = stack.enter_context(Subscriber(broker, "sgd/+/+/events"))
+        add_user(service, "duty")
+        time.sleep(2)
+        rate = flooder.apply_async(flood, (service.port, addresses, seconds))
+        delays, until = [], time.time() + seconds - 3
+        while time.time() < until:
+            for verb in ("raise", "clear"):
+                time.sleep(random.uniform(0.05, 0.15))
+                delays.append(edge_delay(plant, events, verb, "dg1", "trip", "input_1"))
+        began = time.time()
+        real = f"{ask(service.port, 1, PASSWORD)} in {time.time() - began:.2f} s"
+        checked, delay = f"{rate.get():.1f}", f"{percentile(delays, 95) * 1000:.0f} ms"
+        row([addresses, checked, delay, *(f"{memory_mb(service, field):.1f} MB" for field in ("VmHWM", "VmRSS")), real])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=20, help="the length of each row")
     seconds = parser.parse_args().seconds
     header("Guessing addresses", "Guesses a second", "Trip to MQTT, p95", "Peak memory", "Memory after", "A real login")
-    with tempfile.TemporaryDirectory() as name, multiprocessing.Pool(1) as flooder:
-        folder = Path(name)
-        with Simulator(folder, "--calm", "--devices", "hpm6") as plant, Broker(folder) as broker:
-            buses = plant.config.replace("[[bus]]", '[[bus]]\npoll_interval = "100ms"')
-            with (
-                Service(folder, KEYS + broker.table + buses) as service,
-                Subscriber(broker, "sgd/+/+/events") as events,
-            ):
-                add_user(service, "duty")
-                time.sleep(2)
-                for host, addresses in enumerate((0, 1, GUESSERS), start=2):
-                    rate = flooder.apply_async(flood, (service.port, addresses, seconds))
-                    delays, until = [], time.time() + seconds - 5
-                    while time.time() < until:
-                        for verb in ("raise", "clear"):
-                            time.sleep(random.uniform(0.05, 0.15))
-                            delays.append(edge_delay(plant, events, verb, "dg1", "trip", "input_1"))
-                    began = time.time()
-                    status = ask(service.port, host, PASSWORD)
-                    real = f"{status} in {time.time() - began:.2f} s"
-                    checked, delay = f"{rate.get():.1f}", f"{percentile(delays, 95) * 1000:.0f} ms"
-                    memory = [f"{memory_mb(service, field):.1f} MB" for field in ("VmHWM", "VmRSS")]
-                    row([addresses, checked, delay, *memory, real])
+    with Pool(1) as flooder:
+        for addresses in 0, 1, GUESSERS:
+            measure(flooder, addresses, seconds)
 
 
 if __name__ == "__main__":

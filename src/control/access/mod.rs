@@ -43,17 +43,18 @@ pub struct Account {
 pub struct Logins {
     users_file: Option<PathBuf>,
     /// With the version of the file that they are from.
-    users: Mutex<(Option<Result<FileVersion, ErrorKind>>, Arc<Users>)>,
+    users: Mutex<(Option<FileVersion>, Arc<Users>)>,
     shared: Vec<Access>,
     sessions: Sessions,
     throttle: Throttle<Account>,
-    /// One hash at a time and at low priority, so a flood of logins takes neither memory nor a trip's time.
+    /// A hash runs at low priority, and keeps its turn even if its client hangs up. So a flood of logins takes
+    /// neither memory nor a trip's time.
     hashing: Lane,
     journal: Journal,
 }
 
 /// The inode, the size and the time of the last change, which a change of owner moves too.
-type FileVersion = (u64, u64, i64, i64);
+type FileVersion = Result<(u64, u64, i64, i64), ErrorKind>;
 
 fn digest(parts: &[&str]) -> String {
     BASE64_STANDARD.encode(ring::digest::digest(&ring::digest::SHA256, parts.join("\n").as_bytes()))

@@ -24,7 +24,13 @@ const MOST_ADDRESSES: usize = 1000;
 const MOST_REMEMBERED: usize = 16;
 
 #[derive(Debug)]
-pub struct Throttle<T>(Mutex<HashMap<IpAddr, Arc<Address<T>>>>);
+pub struct Throttle<T> {
+    addresses: Mutex<HashMap<IpAddr, Arc<Address<T>>>>,
+    /// Those that are being slowed line up here first, so that any other waits for only one of them.
+    slowed: tokio::sync::Mutex<()>,
+    /// One check runs at a time.
+    checking: tokio::sync::Mutex<()>,
+}
 
 #[derive(Debug)]
 struct Address<T> {
@@ -41,7 +47,7 @@ pub struct Crowded;
 
 impl<T> Default for Throttle<T> {
     fn default() -> Self {
-        Self(Mutex::default())
+        Self { addresses: Mutex::default(), slowed: Default::default(), checking: Default::default() }
     }
 }
 
@@ -69,6 +75,8 @@ impl<T: Clone> Throttle<T> {
         if let Some(known) = address.recall(&digest) {
             return Ok(Some(known));
         }
+        let _slowed = if address.is_slowed() { Some(self.slowed.lock().await) } else { None };
+        let _checking = self.checking.lock().await;
         // Counted beforehand, for a guesser who hangs up rather than wait for a no.
         let before = *address.failures.lock();
         address.note_failure(from);
@@ -84,11 +92,11 @@ impl<T: Clone> Throttle<T> {
 
     /// Call when a password may have changed.
     pub fn forget(&self) {
-        self.0.lock().values().for_each(|address| address.remembered.lock().clear());
+        self.addresses.lock().values().for_each(|address| address.remembered.lock().clear());
     }
 
     fn address(&self, from: IpAddr) -> Arc<Address<T>> {
-        let mut addresses = self.0.lock();
+        let mut addresses = self.addresses.lock();
         if addresses.len() >= MOST_ADDRESSES {
             addresses.retain(|_, address| Arc::strong_count(address) > 1);
         }
@@ -117,8 +125,12 @@ impl<T: Clone> Address<T> {
         }
     }
 
+    fn is_slowed(&self) -> bool {
+        self.recent_failures() >= FREE_TRIES
+    }
+
     async fn pause(&self) {
-        if self.recent_failures() >= FREE_TRIES {
+        if self.is_slowed() {
             sleep(PAUSE).await;
         }
     }
@@ -146,6 +158,29 @@ mod tests {
         assert_eq!(try_password(&throttle, 1, "right").await, (Ok(true), 1));
         sleep(QUIET).await;
         assert_eq!(try_password(&throttle, 1, "right").await, (Ok(true), 0));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn guessers_at_many_addresses_hold_a_user_up_for_one_check() {
+        let throttle = Throttle::default();
+        let slow_try = async |host: u8, is_right: bool| {
+            let (began, check) = (now(), async {
+                sleep(Duration::from_millis(100)).await;
+                is_right.then_some(())
+            });
+            let found = throttle.attempt([127, 0, 0, host].into(), is_right.to_string(), check).await;
+            (found, (now() - began).as_millis() <= 200)
+        };
+        let guessers = join_all((100..200).map(async |host| {
+            for _ in 0..6 {
+                assert_eq!(slow_try(host, false).await.0, Ok(None));
+            }
+        }));
+        let user = async {
+            sleep(Duration::from_secs(40)).await;
+            slow_try(1, true).await
+        };
+        assert_eq!(tokio::join!(guessers, user).1, (Ok(Some(())), true));
     }
 
     #[tokio::test(start_paused = true)]
