@@ -222,6 +222,7 @@ def test_an_alarm_edge_reaches_snmptrapd_with_its_device_class_id_and_text(tmp_p
                 "sgdEventText": LABEL,
                 "sgdEventClass": "trip",
                 "sgdEventAlarm": "input_1",
+                "sgdEventSilenced": "no",
             }
 
 

@@ -196,6 +196,8 @@ fn events() -> Group {
         field(7, "sgdEventText", Syntax::Text, "The alarm's text, or else what happened", event_text),
         field(8, "sgdEventClass", classes(), "The alarm's class", |event, _| text(event.change.class()?)),
         field(9, "sgdEventAlarm", Syntax::Text, "The alarm's id", |event, _| text(&alarm_of(event)?.id)),
+        field(10, "sgdEventSilenced", Syntax::Named(1, vec!["no", "shelved", "maintenance"]),
+            "Why sgd itself pages nobody for it", |event, _| event.silenced.map_or(text("no"), text)),
     ];
     Group { name: "sgdEvent", arc: 6, text: "What a notification carries", index: &[], objects }
 }
