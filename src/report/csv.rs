@@ -97,9 +97,12 @@ pub fn record(record: &Record, zone: &TimeZone) -> String {
     let samples = record.samples.iter().map(|sample| {
         row(sample.time, keys.iter().map(|key| cell(sample.values.get(*key))).collect(), String::new())
     });
+    let later =
+        record.responses.iter().filter(|response| record.events.iter().all(|event| event.id != response.id));
     let events = record
         .events
         .iter()
+        .chain(later)
         .map(|event| row(event.time, vec![String::new(); keys.len()], inert(&event.to_string())));
     let mut rows: Vec<_> = samples.chain(events).collect();
     rows.sort_by_key(|(time, _)| *time);

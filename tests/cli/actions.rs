@@ -55,6 +55,8 @@ fn two_people_at_once_accept_a_trip_once_and_a_kill_forgets_nothing() {
     );
     assert!(service.tool(&["accept", &trip.to_string()]).succeeds().starts_with("Already done at "));
     assert!(service.request("GET", "/api/events?format=csv").1.contains("\"'=1+1"));
+    let table = service.request("GET", &format!("/api/events/{trip}/record.csv")).1;
+    assert_eq!(table.matches("by chief: =1+1").count(), 1);
     let report = service.get("/api/report");
     assert_eq!(
         (&report["handling"]["accepted"], &report["handling"]["notes"][2]["text"]),
