@@ -11,6 +11,7 @@ use rustix::fs::{CWD, FileType, Mode};
 
 use super::print;
 use crate::config::{Config, DEFAULT_LISTEN, MibRoot};
+use crate::control::access::{Role, Users, password};
 use crate::profile::built_in;
 use crate::service::{Service, logging, runtime_thread};
 use crate::tools::simulator::{Faults, Past, RATED_KW, Segment, Simulator};
@@ -73,6 +74,7 @@ pub async fn run(args: &DemoArgs) -> Result<()> {
         "\n[modbus_server]\nlisten = \"tcp://{modbus}\"\n\n[snmp]\nlisten = \"{snmp}\"\ncommunity_file = \"community\"\n"
     );
     std::fs::write(&path, settings(args)? + &servers + &with_jobs(&plant))?;
+    let password = add_operator(&folder.path().join("users"))?;
     let config = Config::load(&path)?;
 
     let _logs = logging::init(std::io::stdout());
@@ -83,6 +85,7 @@ pub async fn run(args: &DemoArgs) -> Result<()> {
     print(format!(
         "\nA simulated plant of seven sets on two busbars, with a simulated month behind it. Ctrl-C ends it.\n\n  \
          Status page   http://{address}/\n  \
+         Sign in       as demo, with the password {password}, to accept a trip\n  \
          Metrics       http://{address}/metrics\n  \
          Devices       http://{address}/api/devices\n  \
          Events        http://{address}/api/events\n  \
@@ -98,6 +101,14 @@ pub async fn run(args: &DemoArgs) -> Result<()> {
     ))?;
     service.run(&path).await;
     Ok(())
+}
+
+/// Returns the password, which is new each time, as the demo may be listening on a network.
+fn add_operator(file: &Path) -> Result<String> {
+    let password = String::from(&uuid::Uuid::new_v4().simple().to_string()[..12]);
+    let hash = password::hash(&password.clone().into())?;
+    Users::edit(file, "demo", None, |_| Ok(Some((Role::Operator, hash))))?;
+    Ok(password)
 }
 
 fn segments(folder: &Path) -> Result<Vec<Segment>> {
@@ -153,7 +164,7 @@ fn settings(args: &DemoArgs) -> Result<String> {
     let free = || TcpListener::bind(DEFAULT_LISTEN).or_else(|_| TcpListener::bind(ANY_PORT))?.local_addr();
     let listen = args.listen.map_or_else(free, Ok)?;
     let mut text = format!(
-        "site = {}\nstate_dir = \".\"\n\n[http]\nlisten = \"{listen}\"\n",
+        "site = {}\nstate_dir = \".\"\n\n[http]\nlisten = \"{listen}\"\nusers_file = \"users\"\nopen_reading = true\n",
         toml::Value::from(&*args.site)
     );
     if let Some(url) = &args.mqtt {
