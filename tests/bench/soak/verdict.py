@@ -11,7 +11,7 @@ from itertools import zip_longest
 from typing import Any
 
 from bench.soak.consumers import Consumers
-from bench.soak.upsets import ALARMS, BRIEF, DAY, Key, Soak, hold
+from bench.soak.upsets import ALARMS, BRIEF, DAY, Key, Plant, Soak, hold
 from rig import seconds, wait_for
 from rig.hook import Hook
 
@@ -37,9 +37,8 @@ def was_blind(soak: Soak, device: str, start: float, end: float) -> bool:
     return end - start < hold(device)
 
 
-def was_carried(soak: Soak, at: float) -> bool:
-    """Whether a set of the busbar had long been running then, with no trip."""
-    plant = soak.plants[0]
+def was_carried(soak: Soak, plant: Plant, at: float) -> bool:
+    """Whether a set of this plant had long been running then, with no trip."""
     for device, runs in plant.simulator.tell("runs")["runs"].items():
         spans = [(seconds(start), seconds(end) if end else float("inf")) for start, end in runs]
         trips = [times for key, times in soak.toggles.items() if key[0] == plant.prefix + device and "trip" in key[1]]
@@ -55,9 +54,10 @@ def compare(soak: Soak, events: list[Any]) -> Counter[str]:
     tally: Counter[str] = Counter()
     seen: dict[Key, list[int]] = defaultdict(list)
     for event in events:
-        if event["device"] == "main":
-            if event.get("alarm") == "blackout" and event["edge"] == "raised":
-                tally["FALSE" if was_carried(soak, true_time(event["time"])) else "blackouts"] += 1
+        if event["device"] == "main" or event.get("alarm") == "load_unsupplied":
+            if "record" in event:
+                plant = soak.plants[0 if event["device"] == "main" else -1]
+                tally["FALSE" if was_carried(soak, plant, true_time(event["time"])) else "losses of power"] += 1
         # A self-locked bit may rise with no name behind it, if its alarm came and went unseen.
         elif event["kind"] == "alarm" and not (
             event["alarm"] == "unidentified" and event["class"] in dict(ALARMS + BRIEF)
