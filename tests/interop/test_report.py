@@ -35,7 +35,8 @@ def test_a_replaced_controller_and_a_trip_at_standstill_are_shown(standing: tupl
     plant.tell("raise dg1 shutdown emergency_stop")
     wait_for(lambda: figures(service)["standstill_trips"] == 1, "the trip")
     plant.tell("set dg1 engine.run_time 2")
-    [change] = wait_for(lambda: figures(service)["meter_changes"], "the new meter", 90)
+    # A stopped HGM9420 has its hour meter read once a minute, and a lower reading must be borne out.
+    [change] = wait_for(lambda: figures(service)["meter_changes"], "the new meter", 300)
     found = figures(service)
     assert (change["from"], change["to"], found["hour_meter_start"], found["hour_meter_end"]) == (1260, 2, 1260, 2)
     assert (found["trips"], found["run_hours"]) == (0, 0)
