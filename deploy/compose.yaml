@@ -1,5 +1,5 @@
 # sgd's simulated plant with Prometheus, Alertmanager, Grafana and mosquitto.
-# docs/deployment.md shows how to use a real plant.
+# docs/installer/deployment.md shows how to use a real plant.
 #   docker compose -f deploy/compose.yaml up --build
 name: sgd
 

@@ -22,7 +22,7 @@ use super::Surroundings;
 use crate::input::read_text;
 
 pub const VERSION_3_NEEDED: &str =
-    "is of X.509 version 1, and version 3 is needed; docs/mqtt.md shows how to make one";
+    "is of X.509 version 1, and version 3 is needed; docs/integrator/mqtt.md shows how to make one";
 
 pub type Certificates = Vec<CertificateDer<'static>>;
 

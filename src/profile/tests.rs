@@ -194,8 +194,9 @@ fn a_profile_that_would_fill_the_memory_is_refused() {
 
 #[test]
 fn the_examples_in_the_docs_load() {
-    let blocks =
-        include_str!("../../docs/profiles.md").split("```toml\n").filter(|text| text.starts_with("model"));
+    let blocks = include_str!("../../docs/installer/profiles.md")
+        .split("```toml\n")
+        .filter(|text| text.starts_with("model"));
     let profiles: Vec<_> = blocks.map(|text| parse(text.split("```").next().unwrap()).unwrap()).collect();
     let [meter, profile] = &profiles[..] else { panic!("{} examples", profiles.len()) };
     assert_eq!(meter.kind, DeviceKind::Meter);

@@ -236,7 +236,7 @@ fn the_manuals_table_of_models_is_generated() {
             .map(|key| model[key].as_str().unwrap());
         _ = writeln!(table, "| `{name}` | {} |", rest.join(" | "));
     }
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/models.md");
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/installer/models.md");
     let page = std::fs::read_to_string(path).unwrap();
     let start = page.find("| `model` |").unwrap();
     let shown = start..=start + page[start..].find("\n\n").unwrap();

@@ -17,7 +17,7 @@ def merge(whole, part):
 
 
 def complete(office, topic):
-    """What has come whole on a topic, put together as docs/mqtt.md says."""
+    """What has come whole on a topic, put together as docs/integrator/mqtt.md says."""
     parts, found = {}, []
     for part in (message.json() for message in office.messages if message.topic == f"sgd/yard/{topic}"):
         parts.setdefault((part.get("event", part.get("start")), part.pop("parts")), {})[part.pop("part")] = part

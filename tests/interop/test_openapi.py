@@ -12,7 +12,7 @@ import yaml
 from rig import ROOT, Service, Simulator, wait_for
 from rig.users import KEYS, PASSWORD, add_user, login
 
-SPEC = yaml.safe_load((ROOT / "docs/openapi.yaml").read_text())
+SPEC = yaml.safe_load((ROOT / "docs/integrator/openapi.yaml").read_text())
 OPERATIONS = [(path, m, item[m]) for path, item in SPEC["paths"].items() for m in ("get", "post") if m in item]
 SOURCE = "".join(file.read_text() for file in (ROOT / "src/web").glob("*.rs"))
 

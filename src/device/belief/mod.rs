@@ -1,5 +1,5 @@
 //! Decides what to believe of each reply. Doubt needs evidence, and never hides a raise: each one ends as
-//! an alarm or as `unconfirmed`. `docs/replies.md` has the rules.
+//! an alarm or as `unconfirmed`. `docs/installer/replies.md` has the rules.
 
 mod doubt;
 mod evidence;

@@ -1,6 +1,6 @@
 //! The history: each device's minutes and hours, and the log of runs and outages. It works from what
 //! the devices already have, on threads of its own, so it cannot delay an event.
-//! `docs/history.md` states what it promises.
+//! `docs/operator/history.md` states what it promises.
 
 mod archive;
 mod batch;

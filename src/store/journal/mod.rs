@@ -1,5 +1,5 @@
 //! The journal numbers events, syncs them to disk and only then lets consumers see them. It also
-//! keeps each device's alarm state and the trip records. `docs/journal.md` states what it promises.
+//! keeps each device's alarm state and the trip records. `docs/integrator/journal.md` states what it promises.
 
 mod circumstances;
 mod cursor;

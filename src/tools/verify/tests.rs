@@ -307,7 +307,7 @@ proptest! {
     }
 }
 
-/// docs/testing.md quotes these figures.
+/// docs/developer/testing.md quotes these figures.
 #[test]
 fn spoiling_each_core_key_in_turn_is_caught_and_mended() {
     assert_eq!(spoil(&MODELS), (408, 399, 399));

@@ -54,7 +54,7 @@ IMPORTS
 sgdMIB MODULE-IDENTITY
     LAST-UPDATED "{REVISED}"
     ORGANIZATION "The sgd project"
-    CONTACT-INFO "See docs/snmp.md, which comes with sgd."
+    CONTACT-INFO "See docs/integrator/snmp.md, which comes with sgd."
     DESCRIPTION "Generator controllers, meters and busbars, as sgd reads them.
 
         The project has no enterprise number. By default this module lies in

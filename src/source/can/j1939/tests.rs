@@ -436,7 +436,8 @@ gen_load_limit = { metric = "sgd_permitted_load", text = "Permitted load" }
 
 #[test]
 fn an_owner_can_add_a_makers_own_groups() {
-    let in_the_manual = include_str!("../../../../docs/engines.md").rsplit("```toml\n").next().unwrap();
+    let in_the_manual =
+        include_str!("../../../../docs/installer/engines.md").rsplit("```toml\n").next().unwrap();
     assert_eq!(parse(in_the_manual.split("```").next().unwrap()).unwrap().alarms().count(), 5);
 
     let mut rig = Rig::unheard(parse(MAKERS_OWN).unwrap().into(), &AlarmState::default()).running();

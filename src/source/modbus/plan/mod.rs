@@ -1,5 +1,5 @@
 //! Decides which request goes next on a bus. It is pure: time is an argument and requests are
-//! return values. `docs/planner.md` explains the method.
+//! return values. `docs/developer/planner.md` explains the method.
 
 mod attention;
 mod budget;
