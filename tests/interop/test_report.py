@@ -32,6 +32,7 @@ def figures(service: Service) -> Any:
 
 def test_a_replaced_controller_and_a_trip_at_standstill_are_shown(standing: tuple[Simulator, Service]) -> None:
     plant, service = standing
+    plant.tell("set dg1 mains.normal true")
     plant.tell("raise dg1 shutdown emergency_stop")
     wait_for(lambda: figures(service)["standstill_trips"] == 1, "the trip")
     plant.tell("set dg1 engine.run_time 2")
