@@ -192,9 +192,9 @@ fn a_notification_has_every_object_that_the_mib_promises_and_fits_a_frame() {
     let (alarm, long) = (Alarm::new(AlarmClass::Trip, "gen_reverse_power_1"), "ø".repeat(500));
     let unconfirmed = Change::Unconfirmed { alarms: vec![alarm.clone()], reason: "".into() };
     for (change, expected, objects) in [
-        (Change::Alarm { edge: Edge::Raised, alarm }, Notification::AlarmRaised, 9),
-        (Change::Link { edge: Edge::Raised }, Notification::DeviceLost, 7),
-        (unconfirmed, Notification::OtherFault, 7),
+        (Change::Alarm { edge: Edge::Raised, alarm }, Notification::AlarmRaised, 10),
+        (Change::Link { edge: Edge::Raised }, Notification::DeviceLost, 8),
+        (unconfirmed, Notification::OtherFault, 8),
     ] {
         assert_eq!(Notification::of(&change), Some(expected));
         let mut event = Event::new(long.as_str().into(), Time(0), change, long.clone());
