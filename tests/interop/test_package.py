@@ -70,10 +70,15 @@ def test_the_copyright_file_has_the_linked_crates_and_their_notices(tree: Path) 
 
 
 def test_every_subcommand_has_a_man_page_and_completions(tree: Path) -> None:
-    commands = set(re.findall(r"^  ([a-z]+)  ", run(SGD, "--help"), re.MULTILINE)) - {"help"}
-    assert "run" in commands
+    def subcommands(*command: str) -> set[str]:
+        listed = run(SGD, *command, "--help").partition("\nCommands:\n")[2].partition("\n\n")[0]
+        return set(re.findall(r"^  ([a-z]+)  ", listed, re.MULTILINE)) - {"help"}
+
+    commands = subcommands()
+    nested = {f"{command}-{each}" for command in commands for each in subcommands(command)}
+    assert "run" in commands and "user-add" in nested
     pages = {page.name for page in (tree / "usr/share/man/man1").iterdir()}
-    assert pages == {"sgd.1.gz"} | {f"sgd-{command}.1.gz" for command in commands}
+    assert pages == {"sgd.1.gz"} | {f"sgd-{command}.1.gz" for command in commands | nested}
     for path in [
         "bash-completion/completions/sgd",
         "fish/vendor_completions.d/sgd.fish",

@@ -82,7 +82,9 @@ def test_a_walk_shows_the_manuals_values_and_alarms_and_nothing_of_a_dead_set(si
         number, shown_unit = seen[f"sgd{name}.{dg1}"].split(" ", 1)
         assert (float(number), shown_unit) == (pytest.approx(manual["values"][key] * times), unit)
     assert [seen[f"sgdDeviceCondition.{row}"] for row in (dg1, dead)] == ["tripped", "offline"]
-    assert [name for name in seen if name.endswith(f".{dead}") and not name.startswith("sgdDevice")] == []
+    of_the_dead = {name: value for name, value in seen.items() if name.endswith(f".{dead}")}
+    values = {name: value for name, value in of_the_dead.items() if not name.startswith("sgdDevice")}
+    assert values == {f"sgdReadiness.{dead}": "unknown"}
 
     def column(name):
         return [value for instance, value in seen.items() if instance.startswith(f"{name}.")]

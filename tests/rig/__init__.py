@@ -49,7 +49,7 @@ def listening(port: int) -> bool:
 
 
 def fetch(url: str) -> str:
-    with urllib.request.urlopen(url, timeout=30) as response:
+    with urllib.request.urlopen(url, timeout=90) as response:
         return str(response.read().decode())
 
 
